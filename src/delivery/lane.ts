@@ -46,6 +46,8 @@ export class Lane {
   private asking = false;
   private outOfPermits = false;
   private highestClaimed = 0;
+  /** Offered while a claim is out, which may bring them too. */
+  private latecomers: QueuedDelivery[] | undefined;
   private stopped = false;
   private lastActiveAt = Date.now();
 
@@ -58,18 +60,8 @@ export class Lane {
 
   /** A delivery that was just stored. If nothing is ahead of it, it goes out without being read back. */
   offer(delivery: QueuedDelivery): void {
-    const sender = this.sender();
-    const unclaimed = !this.asking && delivery.seq > this.highestClaimed;
-    if (
-      sender &&
-      isPlain(sender.flow) &&
-      unclaimed &&
-      !delivery.unscreened &&
-      !this.behind &&
-      this.ready.length < READ_AHEAD
-    ) {
-      this.ready.push({ job: { id: delivery.id, members: [delivery] }, readAt: Date.now(), sender });
-    } else this.behind = true;
+    if (this.latecomers && this.latecomers.length < READ_AHEAD) this.latecomers.push(delivery);
+    else this.takeFresh(delivery);
     this.pump();
   }
 
@@ -105,6 +97,14 @@ export class Lane {
   private sender(): Sender | undefined {
     const { table, leases } = this.options;
     return this.stopped || (leases && leases.epoch(this.key) === undefined) ? undefined : table.get(this.key)?.sender;
+  }
+
+  private takeFresh(delivery: QueuedDelivery): void {
+    const sender = this.sender();
+    const isNext = !this.behind && delivery.seq > this.highestClaimed && !delivery.unscreened;
+    if (sender && isPlain(sender.flow) && isNext && !this.latecomers && this.ready.length < READ_AHEAD)
+      this.ready.push({ job: { id: delivery.id, members: [delivery] }, readAt: Date.now(), sender });
+    else this.behind = true;
   }
 
   private gate(): Gate {
@@ -168,14 +168,13 @@ export class Lane {
     this.standingIsStale = false;
     const held = this.running.values().map(({ seq }) => seq);
     const epoch = this.options.leases?.epoch(this.key);
-    const claim = await this.options.store.claim({
-      epoch,
-      endpoint: this.key,
-      flow: sender.flow,
-      now: Date.now(),
-      limit,
-      held,
-    });
+    const latecomers: QueuedDelivery[] = [];
+    this.latecomers = latecomers;
+    const claim = await this.options.store
+      .claim({ epoch, endpoint: this.key, flow: sender.flow, now: Date.now(), limit, held })
+      .finally(() => {
+        this.latecomers = undefined;
+      });
     this.learn(claim.standing);
     // The lease can have gone to another replica, and come back, while the store was answering.
     if (epoch !== this.options.leases?.epoch(this.key)) return this.wake();
@@ -184,6 +183,8 @@ export class Lane {
       this.highestClaimed = Math.max(this.highestClaimed, job.members[0].seq);
     }
     this.behind ||= claim.more;
+    // Leaving these to another claim would keep a busy lane reading back everything that it is offered.
+    for (const delivery of latecomers) if (!claim.jobs.some(({ id }) => id === delivery.id)) this.takeFresh(delivery);
     if (claim.nextDueAt !== undefined) this.alarm.setFor(claim.nextDueAt);
     if (claim.unscreened.length > 0) await this.courier.screen(claim.unscreened, sender);
     // Rearranging a long queue takes many claims in a row, and SQLite answers them without ever yielding.

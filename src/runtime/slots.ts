@@ -1,6 +1,6 @@
 /**
  * Holds what is under way. A long-lived Map or Set will not do on the path of every event: V8 chains each table that
- * it has outgrown to the next, so what passes through is kept until a full collection, at a tenth of the throughput.
+ * it has outgrown to the next, so what passes through is kept until a full collection.
  */
 export class Slots<T> {
   private readonly items: (T | undefined)[] = [];

@@ -21,7 +21,7 @@ export class Engine {
   store!: Store;
   sink!: Sink;
   peers: Peers | undefined;
-  private dispatcher!: Dispatcher;
+  dispatcher!: Dispatcher;
   private readonly table = new EndpointTable();
   private readonly policy = new DestinationPolicy({ allowHttp: true, allowNetwork: ["127.0.0.1/32"], allowHost: [] });
 
