@@ -2,7 +2,7 @@ import { uuidV7 } from "../formats/uuid.js";
 import type { DeliveryState } from "../model/delivery.js";
 import type { WebhookEvent } from "../model/event.js";
 import { columns, ROW_BYTES, type Rows, type Sql } from "./database.js";
-import { moveCount, notify, type RowOf } from "./endpoint-rows.js";
+import { type EndpointRow, moveCount, notify, type RowOf } from "./endpoint-rows.js";
 import { EVENT, eventRow, visibleCount } from "./event-rows.js";
 import type { Receipt, Submission } from "./store.js";
 
@@ -31,15 +31,26 @@ export interface TimedSubmission extends Submission {
   readonly overdueAt?: number;
 }
 
+/** The numbers that `accept` gives out. Taken while the endpoints are locked, they follow the order of commits. */
+export async function takeSeqs(sql: Sql, submissions: readonly Submission[]): Promise<number[]> {
+  if (submissions.length === 0) return [];
+  return sql.nextSeqs(submissions.reduce((sum, { targets }) => sum + 1 + targets.length, 0));
+}
+
+/** An event for one endpoint, in a transaction that has other work too. */
+export async function acceptOne(sql: Sql, row: EndpointRow, submission: TimedSubmission): Promise<Receipt | undefined> {
+  return (await accept(sql, () => row, [submission], await takeSeqs(sql, [submission])))[0];
+}
+
 /** One receipt for each submission, in their order. */
 export async function accept(
   sql: Sql,
   rowOf: RowOf,
   submissions: readonly TimedSubmission[],
+  taken: readonly number[],
   maxBacklog = Number.POSITIVE_INFINITY,
 ): Promise<Receipt[]> {
-  if (submissions.length === 0) return [];
-  const seqs = (await sql.nextSeqs(submissions.reduce((sum, { targets }) => sum + 1 + targets.length, 0))).values();
+  const seqs = taken.values();
   const numbered = submissions.map(({ event, targets, now, overdueAt }) => ({
     event,
     targets,

@@ -5,6 +5,7 @@ import type { DeliveryState, EndpointKey } from "../model/delivery.js";
 import { becomesEvent, type Mailbox, mailTimes, type Notice, withNotice } from "../model/notice.js";
 import { columns, type Sql } from "./database.js";
 import type { Position } from "./history.js";
+import { JsonMemo } from "./json-memo.js";
 import type { EndpointRecord, Standing } from "./store.js";
 
 interface StoredEndpoint extends Record<DeliveryState, number> {
@@ -72,20 +73,23 @@ const ENDPOINT = columns("endpoints", {
   memo: "text",
 });
 
+const activities = new JsonMemo<Activity>();
+const declarations = new JsonMemo<Declaration>();
+
 export async function readEndpoints(sql: Sql, keys: readonly EndpointKey[], lock = ""): Promise<EndpointRow[]> {
   const rows = await sql.all<StoredEndpoint>(
     `SELECT id, key, version, epoch, pending, delivered, failed, cancelled, deleted_at, declaration, activity, memo
      FROM endpoints WHERE key IN (?) ORDER BY key ${lock}`,
     keys,
   );
-  return rows.map(({ id, key, version, pending, delivered, failed, cancelled, ...row }) => ({
-    id,
-    key,
-    version,
+  return rows.map((row) => ({
+    id: row.id,
+    key: row.key,
+    version: row.version,
     epoch: row.epoch,
-    counts: { pending, delivered, failed, cancelled },
-    activity: row.activity === null ? noActivity() : (JSON.parse(row.activity) as Activity),
-    declaration: row.declaration === null ? undefined : (JSON.parse(row.declaration) as Declaration),
+    counts: { pending: row.pending, delivered: row.delivered, failed: row.failed, cancelled: row.cancelled },
+    activity: row.activity === null ? noActivity() : activities.parse(row.id, row.activity),
+    declaration: row.declaration === null ? undefined : declarations.parse(row.id, row.declaration),
     memo: JSON.parse(row.memo ?? "{}") as Memo,
     deletedAt: row.deleted_at ?? undefined,
     changed: false,
@@ -98,15 +102,23 @@ export type RowOf = (key: EndpointKey) => EndpointRow;
 
 /**
  * Locks these endpoints, making those that are new, and writes back what `work` changes. Every write to a delivery
- * happens in here, which is what keeps the counts true.
+ * happens in here, which is what keeps the counts true. `read` runs under the locks too, but its statements follow
+ * the locking one without waiting for the answer, which saves round trips.
  */
-export async function withEndpoints<T>(
+export async function withEndpoints<T, Read = undefined>(
   sql: Sql,
   keys: Iterable<EndpointKey>,
-  work: (rowOf: RowOf) => Promise<T>,
+  work: (rowOf: RowOf, read: Read) => Promise<T>,
+  read?: () => Promise<Read>,
 ): Promise<T> {
+  const rows = new Map<EndpointKey, EndpointRow>();
+  const lock = async (some: readonly EndpointKey[]): Promise<Read> => {
+    const [found, result] = await Promise.all([readEndpoints(sql, some, sql.forUpdate), read?.()]);
+    for (const row of found) rows.set(row.key, row);
+    return result as Read;
+  };
   const wanted = [...new Set(keys)];
-  const rows = new Map((await readEndpoints(sql, wanted, sql.forUpdate)).map((row) => [row.key, row]));
+  let seen = await lock(wanted);
   const missing = wanted.filter((key) => !rows.has(key)).sort();
   if (missing.length > 0) {
     const ids = await sql.nextSeqs(missing.length);
@@ -114,13 +126,13 @@ export async function withEndpoints<T>(
       NEW_ENDPOINT,
       missing.map((key, i) => ({ id: ids[i], key })),
     );
-    for (const row of await readEndpoints(sql, missing, sql.forUpdate)) rows.set(row.key, row);
+    seen = await lock(missing);
   }
   const result = await work((key) => {
     const row = rows.get(key);
     if (!row) throw new Error(`endpoint ${key} was not locked`);
     return row;
-  });
+  }, seen);
   await sql.update(
     ENDPOINT,
     [...rows.values()]
@@ -128,13 +140,16 @@ export async function withEndpoints<T>(
       .map((row) => ({
         id: row.id,
         version: ++row.version,
-        ...row.counts,
+        pending: row.counts.pending,
+        delivered: row.counts.delivered,
+        failed: row.counts.failed,
+        cancelled: row.counts.cancelled,
         deleted_at: row.deletedAt,
         disabled: row.activity.disabled === undefined ? 0 : 1,
         retention_ms: row.memo.retentionMs,
         mail_due_at: row.memo.mailbox && mailTimes(row.memo.mailbox)?.dueAt,
-        declaration: row.declaration && JSON.stringify(row.declaration),
-        activity: JSON.stringify(row.activity),
+        declaration: row.declaration && declarations.print(row.id, row.declaration),
+        activity: activities.print(row.id, row.activity),
         memo: JSON.stringify(row.memo),
       })),
   );

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { accept } from "./accept.js";
+import { acceptOne } from "./accept.js";
 import { columns, type Sql } from "./database.js";
 import type { EndpointRow } from "./endpoint-rows.js";
 import type { CallAdmission, CallStart, Grant, Permit, PermitRequest } from "./store.js";
@@ -49,7 +49,7 @@ export async function beginCall(sql: Sql, row: EndpointRow, start: CallStart): P
     if (grant.nextAt !== undefined) return { kind: "limited", scope: request.scope, nextAt: grant.nextAt };
     permits.push(...grant.permits);
   }
-  const [receipt] = await accept(sql, () => row, [{ event, targets: [{ endpoint }], now, overdueAt }]);
+  const receipt = await acceptOne(sql, row, { event, targets: [{ endpoint }], now, overdueAt });
   const delivery = receipt?.queued[0]?.delivery;
   if (!delivery) return { kind: "duplicate" };
   await writePermits(sql, row, permits);

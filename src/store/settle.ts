@@ -45,13 +45,22 @@ interface Current {
 type Outcome = Rows<keyof typeof OUTCOME.types>[number] & { readonly state: DeliveryState };
 type AttemptRow = Rows<keyof typeof ATTEMPT.types>[number];
 
-/** Writes each attempt, its deliveries' new state and the endpoint's counts together. */
-export async function settle(sql: Sql, rowOf: RowOf, settlements: readonly Settlement[]): Promise<void> {
-  if (settlements.length === 0) return;
-  const found = await sql.all<Current>(
+/** The deliveries that `settle` is about to change. Their endpoints must be locked. */
+export async function readUnsettled(sql: Sql, settlements: readonly Settlement[]): Promise<Current[]> {
+  if (settlements.length === 0) return [];
+  return sql.all<Current>(
     "SELECT seq, id, type, subject, state, finished_at, attempts, excused_attempts, error FROM deliveries WHERE seq IN (?)",
     settlements.flatMap(({ seqs }) => seqs),
   );
+}
+
+/** Writes each attempt, its deliveries' new state and the endpoint's counts together. */
+export async function settle(
+  sql: Sql,
+  rowOf: RowOf,
+  settlements: readonly Settlement[],
+  found: readonly Current[],
+): Promise<void> {
   const unsettled = new Map(found.map((row) => [row.seq, row]));
   const outcomes: Outcome[] = [];
   const attempts: AttemptRow[] = [];

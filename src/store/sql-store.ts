@@ -1,7 +1,7 @@
 import { formatSize } from "../formats/size.js";
 import type { DeliveryState, EndpointKey } from "../model/delivery.js";
 import { afterSending } from "../model/notice.js";
-import { accept, type TimedSubmission } from "./accept.js";
+import { accept, acceptOne, type TimedSubmission, takeSeqs } from "./accept.js";
 import { claim } from "./claim.js";
 import type { Database, Sql } from "./database.js";
 import { screen } from "./ending.js";
@@ -14,7 +14,7 @@ import { changeLeases } from "./ownership.js";
 import { beginCall, takePermits, writePermits } from "./permits.js";
 import { expire, expiring, shed, sweep } from "./prune.js";
 import { repair, repairMany, replayFor } from "./repair.js";
-import { settle } from "./settle.js";
+import { readUnsettled, settle } from "./settle.js";
 import {
   type LeaseChange,
   type Receipt,
@@ -40,9 +40,18 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
   /** As last measured, plus what has been accepted since. */
   let usage: Usage = { usedBytes: 0 };
 
-  async function lockedAll<T>(keys: readonly EndpointKey[], work: (sql: Sql, rowOf: RowOf) => Promise<T>): Promise<T> {
+  async function lockedAll<T, Read = undefined>(
+    keys: readonly EndpointKey[],
+    work: (sql: Sql, rowOf: RowOf, read: Read) => Promise<T>,
+    read?: (sql: Sql) => Promise<Read>,
+  ): Promise<T> {
     const [result, rowOf] = await db.transaction((sql) =>
-      withEndpoints(sql, keys, async (rowOf) => [await work(sql, rowOf), rowOf] as const),
+      withEndpoints(
+        sql,
+        keys,
+        async (rowOf, seen: Read) => [await work(sql, rowOf, seen), rowOf] as const,
+        read && (() => read(sql)),
+      ),
     );
     for (const key of new Set(keys))
       for (const [state, count] of Object.entries(rowOf(key).moved)) onMoved?.(key, state as DeliveryState, count);
@@ -57,13 +66,18 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
     const submissions = group.flatMap((write) => ("submissions" in write ? write.submissions : []));
     const settlements = group.filter((write) => "verdict" in write);
     const keys = [...submissions.flatMap(({ targets }) => targets), ...settlements].map(({ endpoint }) => endpoint);
-    return lockedAll(keys, async (sql, rowOf) => {
-      await settle(sql, rowOf, settlements);
-      const receipts = await accept(sql, rowOf, submissions, maxBacklog);
-      return group.map((write) =>
-        "submissions" in write ? receipts.splice(0, write.submissions.length) : rowOf(write.endpoint),
-      );
-    });
+    const read = (sql: Sql) => Promise.all([readUnsettled(sql, settlements), takeSeqs(sql, submissions)]);
+    return lockedAll(
+      keys,
+      async (sql, rowOf, [unsettled, seqs]) => {
+        await settle(sql, rowOf, settlements, unsettled);
+        const receipts = await accept(sql, rowOf, submissions, seqs, maxBacklog);
+        return group.map((write) =>
+          "submissions" in write ? receipts.splice(0, write.submissions.length) : rowOf(write.endpoint),
+        );
+      },
+      read,
+    );
   });
 
   const leaseChanges = new GroupCommit<LeaseChange, number | undefined>((changes) =>
@@ -109,7 +123,7 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
       (await db.transaction((sql) => declare(sql, declarations, Date.now()))).map(toRecord),
     markHandled: (key, request, token, test) =>
       locked(key, async (sql, row) => {
-        if (markHandled(row, request, token) && test) await accept(sql, () => row, [{ ...test, now: Date.now() }]);
+        if (markHandled(row, request, token) && test) await acceptOne(sql, row, { ...test, now: Date.now() });
       }),
     markDeleted: async (keys, now) => (await db.transaction((sql) => markDeleted(sql, keys, now))).map(toRecord),
     retire: (key, now) => locked(key, (sql, row) => retire(sql, row, now)),

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect } from "vitest";
+import { columns } from "../../src/store/database.js";
 import { openPostgres } from "../../src/store/postgres/postgres.js";
 import { sqlStore } from "../../src/store/sql-store.js";
 import { MOVED_FILE, openSqlite } from "../../src/store/sqlite.js";
@@ -13,6 +14,8 @@ import { test } from "../support/rig.js";
 import { anEvent } from "../support/store.js";
 import { until } from "../support/wait.js";
 import { CRM, claimed, conformance, counts, finish, put } from "./conformance.js";
+
+const SOURCE = columns("sources", { key: "text", tally: "text" });
 
 const server = new Postgres({ synchronous_commit: "off", fsync: "off" });
 beforeAll(() => server.start().then(() => () => server.stop()));
@@ -60,6 +63,21 @@ describe.concurrent("the PostgreSQL store", () => {
     await db.close();
     await query(databaseUrl, "UPDATE hookferry SET version = 999");
     await expect(open(rig, databaseUrl)).rejects.toThrow("schema version 999");
+  });
+
+  test.for([
+    ["the server refuses it", null, "violates not-null"],
+    ["the driver cannot send it", { toPostgres: () => expect.fail("unsendable") }, "the store is unavailable"],
+  ])("commits nothing if its last write fails because %s", async ([, bad, message], { rig }) => {
+    const databaseUrl = await newSchema();
+    const db = await openPostgres({ databaseUrl }, SILENT);
+    rig.defer(() => db.close());
+    const writing = db.transaction(async (sql) => {
+      await sql.insert(SOURCE, [{ key: "a", tally: "{}" }]);
+      await sql.insert(SOURCE, [{ key: "b", tally: bad }]);
+    });
+    await expect(writing).rejects.toThrow(message);
+    expect(await query(databaseUrl, "SELECT * FROM sources")).toEqual([]);
   });
 
   test("checks the server's certificate against a CA file, and keeps the password out of errors", {

@@ -1,3 +1,5 @@
+import type { Duplex } from "node:stream";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import pg from "pg";
 import type { Logger } from "pino";
 import { codeOf, messageOf, UserError } from "../../runtime/errors.js";
@@ -49,6 +51,13 @@ export async function openPostgres(target: PostgresTarget, log: Logger): Promise
   return new PostgresDatabase(target, log);
 }
 
+/** Statements that follow each other without a wait go out in one packet. */
+function gatherWrites(socket: Duplex): void {
+  if (socket.writableCorked > 0) return;
+  socket.cork();
+  process.nextTick(() => socket.uncork());
+}
+
 class PostgresDatabase implements Database {
   private readonly writers: pg.Pool;
   private readonly readers: pg.Pool;
@@ -79,20 +88,25 @@ class PostgresDatabase implements Database {
       // first failure is the one that tells the cause.
       let failure: unknown;
       const sent: Promise<unknown>[] = [];
-      const query: Query = (config) =>
-        client.query(config).catch((error: unknown) => {
+      const query: Query = (config) => {
+        gatherWrites(client.connection.stream);
+        return client.query(config).catch((error: unknown) => {
           failure ??= error;
           return this.explain(failure);
         });
+      };
       const dispatch = (answer: Promise<unknown>): unknown => sent.push(answer.catch(() => {}));
       const sql = new PostgresSql(query, dispatch);
       try {
         dispatch(query({ text: "BEGIN" }));
         const result = await work(sql);
         if (sql.grownBytes !== 0) await sql.insert(GROWTH, [{ bytes: sql.grownBytes }]);
+        // The server turns a COMMIT into a rollback after a failure that it has seen. A statement that the driver could
+        // not send is one that it has not, and is reported within this turn.
+        await nextTurn();
+        if (!failure) dispatch(query({ text: "COMMIT" }));
         await Promise.all(sent);
         if (failure) this.explain(failure);
-        await query({ text: "COMMIT" });
         client.release();
         return result;
       } catch (error) {

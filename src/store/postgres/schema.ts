@@ -6,11 +6,11 @@ const MIGRATION_LOCK = 0x686f6f6b;
 /** The first with idle_session_timeout, by which a frozen replica is found out. */
 const OLDEST_SERVER = 140_000;
 
-/** Queues turn over far faster than autovacuum's defaults expect. */
+/** Queues turn over far faster than autovacuum's defaults expect, and compressing an endpoint's row would slow every commit. */
 const OWN_TABLES = `
   CREATE SEQUENCE seqs;
   CREATE TABLE growth (bytes BIGINT NOT NULL) WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 5000);
-  ALTER TABLE endpoints SET (fillfactor = 30);
+  ALTER TABLE endpoints SET (fillfactor = 30, toast_tuple_target = 8160);
   ALTER TABLE deliveries SET (autovacuum_vacuum_scale_factor = 0.02);`;
 
 export interface StoreMark {
