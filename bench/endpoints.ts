@@ -3,7 +3,8 @@ import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import type { Cluster } from "../test/support/cluster.js";
 import { ControlPlane } from "../test/support/control-plane.js";
-import { ALLOW_LOOPBACK, Operator } from "../test/support/operator.js";
+import { ALLOW_LOOPBACK } from "../test/support/operator.js";
+import { podOperator } from "../test/support/pod.js";
 import { findTools } from "../test/support/tools.js";
 import { inParallel, until } from "../test/support/wait.js";
 import { asContender, type Bench, keySecret, measure, pidOf, signedEndpoint } from "./contenders.js";
@@ -36,7 +37,7 @@ async function quiet(cluster: Cluster): Promise<void> {
 
 async function site({ cleanup, traffic }: Bench, perNamespace: number) {
   const { cluster } = await cleanup.add(new ControlPlane(await findTools({ say: () => {} }))).start();
-  const kubeconfig = await cluster.installHookferry();
+  await cluster.installHookferry();
   await inParallel(NAMESPACES, 8, async (n) => {
     const namespace = `n${n}`;
     await cluster.api("POST", "/api/v1/namespaces", { metadata: { name: namespace } });
@@ -50,7 +51,7 @@ async function site({ cleanup, traffic }: Bench, perNamespace: number) {
   });
   const dataDir = cleanup.folder();
   const operator = await cleanup
-    .add(new Operator(["--kubeconfig", kubeconfig, "--data-dir", dataDir, ...ALLOW_LOOPBACK]))
+    .add(await podOperator(cluster, "hookferry", "hookferry", ["--data-dir", dataDir, ...ALLOW_LOOPBACK]))
     .start();
   await quiet(cluster);
   const marks = async (): Promise<number[]> => [
@@ -60,8 +61,9 @@ async function site({ cleanup, traffic }: Bench, perNamespace: number) {
   const [writesBefore = 0, walBefore] = await marks();
   await delay(IDLE_MS);
   const [writes = 0, wal] = await marks();
+  const how = operator.args.includes("--kubeconfig") ? " (with --kubeconfig, not as a pod)" : "";
   return {
-    ...asContender((NAMESPACES * perNamespace).toLocaleString("en"), operator),
+    ...asContender((NAMESPACES * perNamespace).toLocaleString("en") + how, operator),
     token: await cluster.token("default", "publisher", "cluster"),
     idleMiB: residentMiB(pidOf(operator.child)),
     idleWrites: `${writes - writesBefore} to the API server, ${wal === walBefore ? "none" : "some"} to the store`,

@@ -1,6 +1,7 @@
 import type { Cluster } from "./cluster.js";
 import { documentsIn } from "./examples.js";
-import { Operator } from "./operator.js";
+import type { Operator } from "./operator.js";
+import { podOperator } from "./pod.js";
 import type { Rig } from "./rig.js";
 
 export const CHART = "charts/hookferry";
@@ -15,7 +16,7 @@ export async function render(cluster: Cluster, values: object = {}, namespace = 
 
 /**
  * Does the kubelet's part: runs the operator with an installed Deployment's arguments, environment and account.
- * Only the ports and the volume's path are replaced, and the token comes in a kubeconfig.
+ * Only the ports and the volume's path are replaced.
  */
 export async function runDeployment(
   rig: Rig,
@@ -30,11 +31,10 @@ export async function runDeployment(
     arg.replace(/=:\d+$/, "=127.0.0.1:0").replace(/=\/data$/, `=${dataDir}`),
   );
   if (command !== "run") throw new Error(`the Deployment's command is ${command}`);
-  const kubeconfig = cluster.writeKubeconfig(await cluster.mint(namespace, spec.serviceAccountName, []));
   const variables = {};
   for (const { name, value, valueFrom } of env) {
     variables[name] =
       value ?? (await cluster.secretValue(namespace, valueFrom.secretKeyRef.name, valueFrom.secretKeyRef.key));
   }
-  return rig.operator(new Operator([...flags, "--kubeconfig", kubeconfig], variables)).start();
+  return rig.operator(await podOperator(cluster, namespace, spec.serviceAccountName, flags, variables)).start();
 }

@@ -24,6 +24,8 @@ export class Operator {
   constructor(
     public args: readonly string[],
     private readonly env: Record<string, string | undefined> = {},
+    /** A command that ends by running its last arguments. */
+    private readonly launcher: readonly string[] = [],
   ) {}
 
   get logs(): string {
@@ -40,7 +42,8 @@ export class Operator {
   async launch(): Promise<this> {
     this.earlierLogs = this.logs;
     const ports = ["--listen", "--probe-listen", "--source-listen"].flatMap((flag) => [flag, "127.0.0.1:0"]);
-    this.child = new Child(process.execPath, [HOOKFERRY, "run", ...ports, ...this.args], { env: this.env });
+    const [command, ...args] = [...this.launcher, process.execPath, HOOKFERRY, "run", ...ports, ...this.args];
+    this.child = new Child(command, args, { env: this.env });
     const { api, probes, sources } = JSON.parse(await this.child.line(/"msg":"listening"/));
     Object.assign(this, { api, probes, sources });
     return this;
