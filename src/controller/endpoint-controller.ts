@@ -216,7 +216,7 @@ export class EndpointController {
     keyMaker.wish(
       key,
       spec && signingKey && !spec.signing.secretRef
-        ? { namespace, name: signingKey.name, generate: () => generateKey(spec.signing.scheme) }
+        ? { namespace, name: signingKey.name, field: "signing", generate: () => generateKey(spec.signing.scheme) }
         : undefined,
     );
     if (!subscription) return undefined;

@@ -10,6 +10,8 @@ import type { Secrets } from "./secrets.js";
 export interface KeyWish {
   readonly namespace: string;
   readonly name: string;
+  /** The part of the spec that the Secret is for. */
+  readonly field: string;
   readonly generate: () => string;
 }
 
@@ -58,7 +60,7 @@ export class KeyMaker {
     if (!task || resolved.problem?.reason !== "SecretNotFound") return resolved;
     if (task.obstacle === undefined) return undefined;
     return task.obstacle
-      ? { ...resolved, problem: new ConfigError("SecretNotFound", ["spec"], task.obstacle) }
+      ? { ...resolved, problem: new ConfigError("SecretNotFound", ["spec", task.field], task.obstacle) }
       : resolved;
   }
 

@@ -86,7 +86,7 @@ export class SourceController {
     else secrets.unfollow(userOf(key));
     const wish =
       spec && keyRef && !spec.verify.secretRef
-        ? { namespace, name: keyRef.name, generate: () => generateKey(spec.verify.scheme) }
+        ? { namespace, name: keyRef.name, field: "verify", generate: () => generateKey(spec.verify.scheme) }
         : undefined;
     keyMaker.wish(userOf(key), wish);
   }
