@@ -5,8 +5,6 @@ export function quantile(values: readonly number[], q: number): number {
   return low + (high - low) * (place % 1);
 }
 
-export const median = (values: readonly number[]): number => quantile(values, 0.5);
-
 /** The median, with the lowest and the highest. */
 export function spread(values: readonly number[], digits = 0): string {
   const show = (q: number): string =>

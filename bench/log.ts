@@ -4,7 +4,7 @@ import { uuidV7 } from "../src/formats/uuid.js";
 import type { StoreChoice } from "../src/store/open.js";
 import { openPostgres } from "../src/store/postgres/postgres.js";
 import { sqlStore } from "../src/store/sql-store.js";
-import { openSqlite } from "../src/store/sqlite.js";
+import { openSqlite } from "../src/store/sqlite/sqlite.js";
 import type { Operator } from "../test/support/operator.js";
 import { newDatabase, Postgres } from "../test/support/postgres.js";
 import { type Bench, newOperator, TYPES } from "./contenders.js";

@@ -1,8 +1,9 @@
 import { createRequire } from "node:module";
-import { createContext, Script } from "node:vm";
+import { type Context, createContext, Script } from "node:vm";
 import type { Ajv, ErrorObject, Options, ValidateFunction } from "ajv";
 import { shorten } from "../formats/text.js";
 import type { FieldPath, FieldProblem } from "../resources/parse.js";
+import { Allowance } from "../runtime/allowance.js";
 import { codeOf, messageOf } from "../runtime/errors.js";
 
 export class SchemaError extends Error {}
@@ -23,11 +24,12 @@ const DRAFTS = new Map([
 /** Loaded on first use: most operators never see a schema. */
 const load = createRequire(import.meta.url);
 
-const sandbox = createContext({ work: undefined });
+let sandbox: Context | undefined;
 const runWork = new Script("work()");
 
 /** A schema is a tenant's program: patterns backtrack, and nested `anyOf`s multiply. Only V8 can interrupt those. */
 function within<T>(timeout: number, work: () => T): T {
+  sandbox ??= createContext();
   sandbox.work = work;
   try {
     return runWork.runInContext(sandbox, { timeout }) as T;
@@ -95,7 +97,7 @@ function explain({ instancePath, params, message = "is not valid" }: ErrorObject
 /** A user's JSON Schema, compiled, and bounded in time. */
 export class DataSchema {
   private readonly validate: ValidateFunction;
-  private paidUntil = 0;
+  private readonly allowance = new Allowance(BURST_MS);
 
   constructor(schema: Readonly<Record<string, unknown>>) {
     try {
@@ -107,7 +109,7 @@ export class DataSchema {
 
   /** How long this schema should be left alone, having had more than its share of the process. */
   restMs(): number {
-    return Math.max(0, this.paidUntil - performance.now());
+    return this.allowance.restMs();
   }
 
   /** The first thing wrong with `data`. */
@@ -125,7 +127,7 @@ export class DataSchema {
       return { path: [], message: `could not be checked ${cause}` };
     } finally {
       const spent = performance.now() - start;
-      if (spent > FREE_MS) this.paidUntil = Math.max(this.paidUntil, start - BURST_MS) + spent * (1 + REST_FACTOR);
+      if (spent > FREE_MS) this.allowance.charge(spent * (1 + REST_FACTOR), start);
     }
   }
 }

@@ -91,15 +91,19 @@ export class Client {
   }
 
   async call<T>(method: "GET" | "POST", path: string, options?: CallOptions): Promise<T> {
-    return JSON.parse(await this.text(method, path, options)) as T;
+    return (await this.exchange(method, path, options)).answer as T;
   }
 
   /** The answer's JSON as it was written, big integers and all. */
-  async text(
+  async text(method: "GET" | "POST", path: string, options?: CallOptions): Promise<string> {
+    return (await this.exchange(method, path, options)).text;
+  }
+
+  private async exchange(
     method: "GET" | "POST",
     path: string,
     { query = {}, body, contentType }: CallOptions = {},
-  ): Promise<string> {
+  ): Promise<{ readonly text: string; readonly answer: object }> {
     const { request } = await import("undici");
     const given = Object.entries(query).flatMap(([name, value]): [string, string][] =>
       value === undefined ? [] : [[name, String(value)]],
@@ -116,7 +120,7 @@ export class Client {
     const answer = await Promise.resolve(text)
       .then((json) => JSON.parse(json) as { detail?: string } | null)
       .catch(() => undefined);
-    if (response.statusCode < 300 && answer) return text;
+    if (response.statusCode < 300 && answer) return { text, answer };
     const advice = response.statusCode === 401 ? "\nGive --token, or --service-account to have one made." : "";
     throw new Refusal(
       response.statusCode,

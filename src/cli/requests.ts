@@ -4,7 +4,6 @@ import type { KubeTarget } from "../cluster/kubernetes/credentials.js";
 import { namespace } from "../config/values.js";
 import { statusTime } from "../formats/time.js";
 import type { EndpointStatus } from "../resources/endpoint-status.js";
-import { CLUSTER_WEBHOOK_ENDPOINT, WEBHOOK_ENDPOINT } from "../resources/kinds.js";
 import { ONLY_GENERATED, requestAnnotation } from "../resources/requests.js";
 import { UserError } from "../runtime/errors.js";
 import { pause } from "../runtime/loop.js";
@@ -28,9 +27,10 @@ const WAIT_MS = 30_000;
 
 /** Sets the request's annotation with the person's own rights, and waits for its echo in status. */
 async function ask(request: "rotate" | "resume", name: string, options: RequestOptions): Promise<void> {
-  const [{ withKubernetes }, { resourcePath }] = await Promise.all([
+  const [{ withKubernetes }, { resourcePath }, { CLUSTER_WEBHOOK_ENDPOINT, WEBHOOK_ENDPOINT }] = await Promise.all([
     import("./kubernetes.js"),
     import("../cluster/kubernetes/api.js"),
+    import("../resources/kinds.js"),
   ]);
   const { spec, status } = await withKubernetes(options, async (api, chosen) => {
     const path = options.cluster

@@ -9,7 +9,7 @@ import { gateOf } from "../model/activity.js";
 import { type EndpointKey, freshDelivery, type QueuedDelivery } from "../model/delivery.js";
 import type { WebhookEvent } from "../model/event.js";
 import { badField, Problem, tryLater } from "../model/problem.js";
-import { patternsMatching } from "../resources/event-types.js";
+import { covers } from "../resources/event-types.js";
 import { pause } from "../runtime/loop.js";
 import type { Job, Permit, PermitRequest, Store } from "../store/store.js";
 import { attempt } from "./attempt.js";
@@ -76,7 +76,7 @@ export class Calls {
     if (!sender || !courier) throw new Problem(409, "the endpoint is suspended or not ready; its status says why");
     const policy = sender.call;
     if (!policy) throw new Problem(409, "the endpoint does not take calls; set spec.call to allow them");
-    if (!patternsMatching(event.type).some((pattern) => subscription?.eventTypes.includes(pattern))) {
+    if (!covers(subscription?.eventTypes ?? [], event.type)) {
       throw new Problem(422, "is not among the endpoint's spec.eventTypes", { field: "type" });
     }
     if (policy.perSubjectLimit && !event.subject)

@@ -4,7 +4,7 @@ import { shorten } from "../formats/text.js";
 import { type EndpointKey, splitKey } from "../model/delivery.js";
 import type { EventHead, WebhookEvent } from "../model/event.js";
 import type { Subscription, Target } from "../model/subscription.js";
-import { isKubernetesPattern, patternsMatching, reservedFamily } from "../resources/event-types.js";
+import { covers, isKubernetesPattern, patternsMatching, reservedFamily } from "../resources/event-types.js";
 import { type Labels, selects, selectsAll } from "../resources/selector.js";
 import { compileFilter, screen } from "./filter.js";
 import type { Sender } from "./sender.js";
@@ -75,8 +75,7 @@ export class EndpointTable {
     const endpoint = this.endpoints.get(key);
     if (!endpoint) return "spec.eventTypes cannot be read";
     const { subscription, filter } = endpoint;
-    const patterns = patternsMatching(event.type);
-    if (!subscription.eventTypes.some((pattern) => patterns.includes(pattern))) {
+    if (!covers(subscription.eventTypes, event.type)) {
       const reserved = subscription.eventTypes.includes("*") ? `; * leaves out ${reservedFamily(event.type)}` : "";
       return `spec.eventTypes (${shorten(subscription.eventTypes.join(", "), 200)}) does not cover ${event.type}${reserved}`;
     }

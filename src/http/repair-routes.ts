@@ -11,7 +11,7 @@ import type { Store } from "../store/store.js";
 import type { ApiRoute } from "./api-route.js";
 import { namedEndpoint } from "./endpoint-routes.js";
 import { json } from "./exchange.js";
-import { namedDelivery } from "./log-routes.js";
+import { DELIVERIES, namedDelivery } from "./log-routes.js";
 import { bodyFields, fromToken, parameters, toToken } from "./parameters.js";
 
 export interface RepairOptions {
@@ -22,7 +22,7 @@ export interface RepairOptions {
 }
 
 const REPAIR = {
-  needs: { verb: "update", resource: "webhookendpoints", subresource: "deliveries" },
+  needs: { verb: "update", ...DELIVERIES },
   inCluster: true,
   method: "POST",
 } as const;

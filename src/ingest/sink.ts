@@ -1,5 +1,6 @@
 import { Catalogue } from "../catalogue/catalogue.js";
 import type { EndpointTable } from "../endpoints/table.js";
+import type { EndpointKey } from "../model/delivery.js";
 import type { WebhookEvent } from "../model/event.js";
 import type { Receipt, Store, Submission } from "../store/store.js";
 import { NamespaceRate } from "./namespace-rate.js";
@@ -32,13 +33,13 @@ export class Sink {
     return this.submit(events.map((event) => ({ event, targets: this.options.table.match(event) })));
   }
 
-  /** For Hookferry's own events, which are not worth keeping unless someone wants them. */
-  storeIfWanted(events: readonly WebhookEvent[]): Promise<Receipt[]> {
-    return this.submit(
-      events
-        .map((event) => ({ event, targets: this.options.table.match(event) }))
-        .filter(({ targets }) => targets.length > 0),
-    );
+  /** For Hookferry's own events, which are not worth keeping unless someone wants them. None goes to the endpoint that it is `about`. */
+  storeIfWanted(news: readonly { readonly event: WebhookEvent; readonly about?: EndpointKey }[]): Promise<Receipt[]> {
+    const submissions = news.map(({ event, about }) => ({
+      event,
+      targets: this.options.table.match(event).filter(({ endpoint }) => endpoint !== about),
+    }));
+    return this.submit(submissions.filter(({ targets }) => targets.length > 0));
   }
 
   /** For events whose endpoints are already chosen. */

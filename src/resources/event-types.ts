@@ -20,6 +20,10 @@ export function patternsMatching(type: string): string[] {
   return patterns;
 }
 
+export function covers(patterns: readonly string[], type: string): boolean {
+  return patternsMatching(type).some((pattern) => patterns.includes(pattern));
+}
+
 /** Someone else's words, made fit to be a type. */
 export function toEventType(text: string): string {
   return text.replace(/[^A-Za-z0-9._/:-]+/g, "_").slice(0, MAX_EVENT_TYPE_LENGTH);

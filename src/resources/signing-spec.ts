@@ -2,7 +2,6 @@ import { z } from "zod";
 import { durationBetween, headerName, headerText, type Rule, secretRefWithKey, text, withRules } from "./fields.js";
 
 export const SIGNING_SCHEMES = ["standard", "standard-ed25519", "github", "stripe", "custom"] as const;
-export type SigningScheme = (typeof SIGNING_SCHEMES)[number];
 
 export const customFields = {
   algorithm: z

@@ -6,10 +6,6 @@ export class Alarm {
 
   constructor(private readonly ring: () => void) {}
 
-  get isSet(): boolean {
-    return this.next !== undefined;
-  }
-
   setFor(at: number): void {
     if (this.next && this.next.at <= at) return;
     this.clear();

@@ -18,6 +18,15 @@ export function columns<Name extends string>(table: string, types: Record<Name, 
 /** About what a row takes with its index entries, apart from payloads. */
 export const ROW_BYTES = { event: 350, delivery: 600, attempt: 550 };
 
+/** The rows of one step of a bulk job: up to and including the one that reaches `maxBytes`. */
+export function upToBytes<Row extends { readonly size: number }>(rows: readonly Row[], maxBytes: number): Row[] {
+  let bytes = 0;
+  return rows.filter(({ size }) => {
+    bytes += size;
+    return bytes - size < maxBytes;
+  });
+}
+
 /** SQL that every supported database understands. Parameters are `?`, and `IN (?)` takes an array. */
 export interface Sql {
   all<Row>(text: string, ...params: (Value | readonly Value[])[]): Promise<Row[]>;

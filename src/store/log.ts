@@ -5,6 +5,7 @@ import {
   endpointKey,
   LOGGED_BODY_BYTES,
 } from "../model/delivery.js";
+import { OWN_SOURCE } from "../model/event.js";
 import type { Sql, Value } from "./database.js";
 import { PARKED } from "./due.js";
 import { EVENT_HEAD, ID_ONLY, type StoredEventHead, toEventHead } from "./event-rows.js";
@@ -151,7 +152,7 @@ function toAttempt(row: StoredAttempt): Attempt {
 }
 
 /** One of Hookferry's own events is stored only if it is wanted, so with no deliveries here it would betray a cluster endpoint. */
-const VISIBLE = "(e.deliveries > 0 OR e.source NOT LIKE 'hookferry.dev/%')";
+const VISIBLE = `(e.deliveries > 0 OR e.source NOT LIKE '${OWN_SOURCE}%')`;
 
 export async function eventSources(sql: Sql, namespace: string, id: string): Promise<string[]> {
   const rows = await sql.all<{ source: string }>(

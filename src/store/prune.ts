@@ -1,7 +1,7 @@
 import { MiB } from "../formats/size.js";
 import { type DeliveryState, type EndpointKey, isClusterKey } from "../model/delivery.js";
 import { withFellows } from "./batching.js";
-import { type Database, ROW_BYTES, type Sql } from "./database.js";
+import { type Database, ROW_BYTES, type Sql, upToBytes } from "./database.js";
 import { withEndpoints } from "./endpoint-rows.js";
 import { ID_ONLY, UNMATCHED } from "./event-rows.js";
 import type { Position } from "./history.js";
@@ -17,14 +17,6 @@ const FINISHED = ["delivered", "cancelled", "failed"] as const;
 interface Sized {
   readonly seq: number;
   readonly size: number;
-}
-
-function withinStep<Row extends Sized>(rows: readonly Row[]): Row[] {
-  let bytes = 0;
-  return rows.filter(({ size }) => {
-    bytes += size;
-    return bytes - size < STEP.bytes;
-  });
 }
 
 /** Drops these events' data, and keeps the id of those accepted since `keepIdsFrom`. */
@@ -124,7 +116,7 @@ export async function expire(
       await readStream(sql, endpoint?.id ?? 0, state, { until: before, after, order: "ASC", limit: STEP.rows }),
     );
   });
-  const candidates = withinStep(all);
+  const candidates = upToBytes(all, STEP.bytes);
   const deleted = await deleteDeliveries(db, candidates, before, now - IDEMPOTENCY_MS);
   const last = all.length === STEP.rows || candidates.length < all.length ? candidates.at(-1) : undefined;
   return { kept: Math.max(0, candidates.length - deleted), next: last && { createdAt: last.createdAt, seq: last.seq } };
@@ -143,7 +135,7 @@ async function releaseOrphans(db: Database, kind: number, before: number, keepId
     await db.transaction((sql) =>
       releaseEvents(
         sql,
-        withinStep(found).map(({ seq }) => seq),
+        upToBytes(found, STEP.bytes).map(({ seq }) => seq),
         keepIdsFrom,
       ),
     );
@@ -174,13 +166,14 @@ export async function sweep(db: Database, defaultRetentionMs: number, now: numbe
 export async function shed(db: Database): Promise<boolean> {
   const always = Number.MAX_SAFE_INTEGER;
   for (const state of FINISHED) {
-    const oldest = withinStep(
+    const oldest = upToBytes(
       await db.read(async (sql) =>
         readCandidates(
           sql,
           await mergeStreams(sql, { text: `p.${state} > 0`, params: [] }, [state], { order: "ASC", limit: STEP.rows }),
         ),
       ),
+      STEP.bytes,
     );
     const before = state === "delivered" ? (oldest[0]?.createdAt ?? always) : 0;
     if ((await releaseOrphans(db, ID_ONLY, before, always)) || (await releaseOrphans(db, UNMATCHED, before, always)))

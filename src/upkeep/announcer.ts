@@ -1,5 +1,4 @@
 import type { Logger } from "pino";
-import type { EndpointTable } from "../endpoints/table.js";
 import { isoTime } from "../formats/time.js";
 import { jsonContent } from "../ingest/content.js";
 import type { Sink } from "../ingest/sink.js";
@@ -10,7 +9,6 @@ import type { StoredNotice, Upkeep } from "../store/upkeep.js";
 
 export interface AnnouncerOptions {
   readonly store: Upkeep;
-  readonly table: EndpointTable;
   readonly sink: Sink;
   readonly active: () => boolean;
   readonly log: Logger;
@@ -33,15 +31,11 @@ function toEvent({ id, kind, at, endpoint, reason, deliveryId, eventId, eventTyp
 }
 
 /** Publishes the store's notices as `hookferry.*` events. After a crash, a notice's id stops it going out twice. */
-export function announcerLoop({ store, table, sink, active, log }: AnnouncerOptions): Loop {
+export function announcerLoop({ store, sink, active, log }: AnnouncerOptions): Loop {
   const step = async (): Promise<number | undefined> => {
     const notices = active() ? await store.notices(AT_ONCE) : [];
     if (notices.length === 0) return undefined;
-    const submissions = notices.map((notice) => {
-      const event = toEvent(notice);
-      return { event, targets: table.match(event).filter(({ endpoint }) => endpoint !== notice.endpoint) };
-    });
-    await sink.submit(submissions.filter(({ targets }) => targets.length > 0));
+    await sink.storeIfWanted(notices.map((notice) => ({ event: toEvent(notice), about: notice.endpoint })));
     await store.dropNotices(notices.map(({ seq }) => seq));
     return notices.length === AT_ONCE ? 0 : undefined;
   };

@@ -4,7 +4,7 @@ import { beforeAll, describe, expect } from "vitest";
 import { columns } from "../../src/store/database.js";
 import { openPostgres } from "../../src/store/postgres/postgres.js";
 import { sqlStore } from "../../src/store/sql-store.js";
-import { MOVED_FILE, openSqlite } from "../../src/store/sqlite.js";
+import { MOVED_FILE, openSqlite } from "../../src/store/sqlite/sqlite.js";
 import { flowProperties } from "../delivery/flow-properties.js";
 import { certificate } from "../support/certificates.js";
 import { Engine, SILENT } from "../support/engine.js";

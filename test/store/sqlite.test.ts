@@ -3,7 +3,7 @@ import { join } from "node:path";
 import Sqlite from "better-sqlite3";
 import { expect } from "vitest";
 import { sqlStore } from "../../src/store/sql-store.js";
-import { openSqlite, SQLITE_FILE } from "../../src/store/sqlite.js";
+import { openSqlite, SQLITE_FILE } from "../../src/store/sqlite/sqlite.js";
 import { hookferry } from "../support/process.js";
 import { test } from "../support/rig.js";
 import { conformance } from "./conformance.js";

@@ -9,7 +9,7 @@ import { ByteBudget } from "../../src/runtime/byte-budget.js";
 import { openStore, type StoreChoice } from "../../src/store/open.js";
 import type { Peers } from "../../src/store/peers.js";
 import { sqlStore } from "../../src/store/sql-store.js";
-import { openSqlite } from "../../src/store/sqlite.js";
+import { openSqlite } from "../../src/store/sqlite/sqlite.js";
 import type { Store } from "../../src/store/store.js";
 import { endpoint } from "./manifests.js";
 

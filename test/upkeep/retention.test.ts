@@ -2,7 +2,7 @@ import { statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect } from "vitest";
 import { sqlStore } from "../../src/store/sql-store.js";
-import { openSqlite, SQLITE_FILE } from "../../src/store/sqlite.js";
+import { openSqlite, SQLITE_FILE } from "../../src/store/sqlite/sqlite.js";
 import { finish, pruneAll, put } from "../store/conformance.js";
 import { Clock, HOUR } from "../support/clock.js";
 import { endpoint } from "../support/manifests.js";

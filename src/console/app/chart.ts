@@ -19,7 +19,8 @@ export function combined(all: readonly Series[]): Series {
 export function bars(series: Series, size: "small" | "large"): SVGElement {
   const { succeeded, failed } = series;
   const least = size === "small" ? 7 : 2;
-  const scaled = (count: number): number => (count === 0 ? 0 : least + ((HEIGHT - 2 * least) * count) / peakOf(series));
+  const peak = peakOf(series);
+  const scaled = (count: number): number => (count === 0 ? 0 : least + ((HEIGHT - 2 * least) * count) / peak);
   const columns = succeeded.map((good, i) => {
     const bad = failed[i] ?? 0;
     const bar = (kind: string, from: number, height: number): Child =>

@@ -4,8 +4,8 @@ import { join } from "node:path";
 import type pg from "pg";
 import { MiB } from "../../formats/size.js";
 import { UserError } from "../../runtime/errors.js";
-import { type Columns, type ColumnType, ROW_BYTES, type Rows, type Sql, type Value } from "../database.js";
-import { MOVED_FILE, openSqlite, SQLITE_FILE } from "../sqlite.js";
+import { type Columns, type ColumnType, ROW_BYTES, type Rows, type Sql, upToBytes, type Value } from "../database.js";
+import { MOVED_FILE, openSqlite, SQLITE_FILE } from "../sqlite/sqlite.js";
 import type { PostgresTarget } from "./connection.js";
 import { connectAndMigrate } from "./postgres.js";
 import type { StoreMark } from "./schema.js";
@@ -64,14 +64,12 @@ async function copyTable(source: Sql, target: Sql, table: Table, progress: Progr
   while (copied < total) {
     const rest = `FROM ${table} ${last ? `WHERE (${key}) > (${key.map(() => "?")})` : ""} ORDER BY ${key} LIMIT ?`;
     const after = key.flatMap((name) => last?.[name] ?? []);
-    let bytes = 0;
-    const fitting = (await source.all<{ size: number }>(`SELECT ${size} AS size ${rest}`, ...after, STEP.rows)).filter(
-      (row) => {
-        bytes += row.size;
-        return bytes - row.size < STEP.bytes;
-      },
+    const sizes = await source.all<{ size: number }>(`SELECT ${size} AS size ${rest}`, ...after, STEP.rows);
+    const rows = await source.all<Rows<string>[number]>(
+      `SELECT * ${rest}`,
+      ...after,
+      upToBytes(sizes, STEP.bytes).length,
     );
-    const rows = await source.all<Rows<string>[number]>(`SELECT * ${rest}`, ...after, fitting.length);
     if (rows.length === 0) break;
     await target.insert(columns, rows);
     last = rows.at(-1);

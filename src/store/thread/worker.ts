@@ -1,6 +1,6 @@
 import { type MessagePort, parentPort, workerData } from "node:worker_threads";
 import { sqlStore } from "../sql-store.js";
-import { openSqlite } from "../sqlite.js";
+import { openSqlite } from "../sqlite/sqlite.js";
 import { failure, type Reply, type Request, received, sender, type ThreadData } from "./wire.js";
 
 const port = parentPort as MessagePort;
