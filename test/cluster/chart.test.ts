@@ -118,6 +118,25 @@ describe.concurrent("the chart", () => {
     expect(kinds.filter((kind) => kind.startsWith("C"))).toEqual([]);
   });
 
+  test("names the binding that is missing when it may not check tokens", async ({ rig, cluster }) => {
+    const home = await cluster.namespace();
+    const values = {
+      watchNamespaces: [home],
+      crds: { install: false },
+      rbac: { authDelegator: false, userRoles: false },
+    };
+    const notes = await cluster.helm(["install", "hookferry", CHART, "-n", home, ...setValues(values)]);
+    const operator = await runDeployment(rig, cluster, home);
+    const token = await cluster.token(home, "publisher");
+    const publish = () => operator.call(`/v1/namespaces/${home}/events`, { body: ORDER, token });
+    expect(await publish()).toMatchObject({
+      status: 503,
+      body: { detail: expect.stringContaining("system:auth-delegator") },
+    });
+    await cluster.kubectl(notes.match(/^kubectl (create clusterrolebinding .*)$/m)[1].split(" "));
+    await eventually(publish, { status: 202 });
+  });
+
   test("gives a pod that the API server's restricted admission accepts, with every option too", async ({ cluster }) => {
     const namespace = await cluster.namespace({ "pod-security.kubernetes.io/enforce": "restricted" });
     const admit = async (pod) =>

@@ -24,7 +24,7 @@ test("keeps a yes through an outage, for an hour at most and never past the toke
   const { world, decide } = cacheWith();
   const expiring = `a.${Buffer.from('{"exp":100}').toString("base64url")}.c`;
   await Promise.all([decide(), decide(expiring)]);
-  Object.assign(world, { now: 200_000, answer: undefined });
+  Object.assign(world, { now: 200_000, answer: { kind: "unavailable" } });
   expect([await decide(), await decide(expiring), await decide("new")]).toEqual([
     "allowed",
     "unavailable",

@@ -16,20 +16,16 @@ interface Entry {
   readonly usableUntil: number;
 }
 
-const UNAVAILABLE: Decision = {
-  kind: "unavailable",
-  message: "the token cannot be checked, because the Kubernetes API server does not answer",
-};
 const BUSY: Decision = { kind: "unavailable", message: "too many tokens are being checked at once" };
 
 /** Remembers the API server's answers for a short while, and never past a token's own expiry. */
 export class DecisionCache {
   private readonly entries = new Map<string, Entry>();
-  private readonly asking = new Map<string, Promise<Decision | undefined>>();
+  private readonly asking = new Map<string, Promise<Decision>>();
 
-  /** `ask` resolves to undefined if the API server cannot be asked. */
+  /** `ask` resolves to "unavailable" if the API server cannot be asked. */
   constructor(
-    private readonly ask: (token: string, access: Access) => Promise<Decision | undefined>,
+    private readonly ask: (token: string, access: Access) => Promise<Decision>,
     private readonly now: () => number = Date.now,
   ) {}
 
@@ -40,20 +36,21 @@ export class DecisionCache {
     const known = entry && this.now() < entry.usableUntil ? entry : undefined;
     if (!known && !this.asking.has(key) && this.asking.size >= MAX_NEW_REVIEWS) return BUSY;
     const answer = this.asking.get(key) ?? this.refresh(key, token, access);
-    if (!known) return (await answer) ?? UNAVAILABLE;
+    if (!known) return answer;
 
     const decision = await Promise.race([
       answer,
       new Promise<undefined>((resolve) => setTimeout(resolve, PATIENCE_MS, undefined).unref()),
     ]);
-    if (!decision) known.freshUntil = Math.min(known.usableUntil, this.now() + ALLOWED_MS);
-    return decision ?? known.decision;
+    if (decision && decision.kind !== "unavailable") return decision;
+    known.freshUntil = Math.min(known.usableUntil, this.now() + ALLOWED_MS);
+    return known.decision;
   }
 
-  private refresh(key: string, token: string, access: Access): Promise<Decision | undefined> {
+  private refresh(key: string, token: string, access: Access): Promise<Decision> {
     const answer = this.ask(token, access).then((decision) => {
       this.asking.delete(key);
-      if (decision) this.remember(key, decision, expiryOf(token));
+      if (decision.kind !== "unavailable") this.remember(key, decision, expiryOf(token));
       return decision;
     });
     this.asking.set(key, answer);

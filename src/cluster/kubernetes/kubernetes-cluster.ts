@@ -19,7 +19,7 @@ import type { ApiConnection } from "./credentials.js";
 import { DecisionCache } from "./decision-cache.js";
 import { LeaseElection } from "./lease.js";
 import { listWatch } from "./list-watch.js";
-import { review, unauthenticated } from "./reviews.js";
+import { review, unauthenticated, unavailable } from "./reviews.js";
 
 export interface KubernetesOptions {
   readonly connection: ApiConnection;
@@ -38,7 +38,7 @@ export class KubernetesCluster implements Cluster {
     this.decisions = new DecisionCache((token, access) =>
       review(this.api, token, access).catch((error: unknown) => {
         options.log.warn({ error: messageOf(error) }, "cannot check a token");
-        return undefined;
+        return unavailable(error);
       }),
     );
   }

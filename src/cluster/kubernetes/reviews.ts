@@ -1,6 +1,6 @@
 import { GROUP } from "../../resources/kinds.js";
 import type { Access, Decision } from "../cluster.js";
-import type { Api } from "./api.js";
+import { type Api, ApiError } from "./api.js";
 
 /** A token for this audience is useless against the API server, so nobody has to trust Hookferry with one that is not. */
 export const AUDIENCE = "hookferry";
@@ -24,6 +24,17 @@ export function unauthenticated(cause: string, { namespace }: Access): Decision 
     `${cause}. Send "Authorization: Bearer <token>" with a ServiceAccount token for the audience "${AUDIENCE}"; ` +
     `a pod's ordinary token and a person's own credentials are not accepted. To make one: ${command}`;
   return { kind: "unauthenticated", message };
+}
+
+/** Why `review` failed, in words for the caller. The error's own text names hosts and accounts, and is for the log. */
+export function unavailable(error: unknown): Decision {
+  let cause = "the Kubernetes API server does not answer";
+  if (error instanceof ApiError)
+    cause =
+      error.status === 403
+        ? "Hookferry's own account lacks a ClusterRoleBinding to system:auth-delegator"
+        : `the Kubernetes API server answers Hookferry with ${error.status}`;
+  return { kind: "unavailable", message: `the token cannot be checked, because ${cause}` };
 }
 
 /** Asks the API server whose token this is, and whether they have `access`. */
