@@ -1,6 +1,9 @@
 import { availableParallelism, cpus } from "node:os";
+import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { Cleanup } from "../test/support/cleanup.js";
+import { postgresPrograms } from "../test/support/postgres-programs.js";
+import { succeed } from "../test/support/process.js";
 import { onPath } from "../test/support/tools.js";
 import { backlog } from "./backlog.js";
 import { endpoints } from "./endpoints.js";
@@ -26,8 +29,9 @@ if (process.platform !== "linux" || !onPath("redis-server")) {
   process.exit(1);
 }
 
+const postgres = (await succeed(join(await postgresPrograms(), "postgres"), ["--version"])).trim();
 console.log(
-  `${availableParallelism()} cores (${cpus()[0]?.model}), Node ${process.version}. Medians of ${rounds} rounds, with the lowest and the highest.`,
+  `${availableParallelism()} cores (${cpus()[0]?.model}), Node ${process.version}, ${postgres}. Medians of ${rounds} rounds, with the lowest and the highest.`,
 );
 for (const part of parts) {
   const cleanup = new Cleanup();

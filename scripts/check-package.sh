@@ -19,6 +19,10 @@ tarball=$work/$(cd "$root" && npm pack --silent --pack-destination "$work")
 (check git "git+file://$root")
 
 cd "$work"
-tar -xzf "$(npm pack --silent "node-$(node -p 'process.platform + "-" + process.arch')@24")"
+if command -v micromamba >/dev/null; then
+  micromamba create --quiet --yes --prefix "$work/package" --channel conda-forge nodejs=24
+else
+  tar -xzf "$(npm pack --silent "node-$(node -p 'process.platform + "-" + process.arch')@24")"
+fi
 (PATH=$work/package/bin:$PATH npm_config_nodedir=$work/package check node24 "$tarball")
 echo "Every installation delivered an event."
