@@ -1,4 +1,5 @@
 # Moves the SQLite store on the chart's volume into the database. Scale the Deployment to 0 first.
+# The Secrets named here are those of the CloudNativePG example. Without a CA, remove --database-ca-file and its volume.
 apiVersion: batch/v1
 kind: Job
 metadata: { name: hookferry-migrate, namespace: hookferry }
