@@ -11,6 +11,9 @@ export function addRun(program: Command): void {
       const config = readSettings(RUN_FLAGS, given, process.env);
       // On a large machine V8 would let the heap grow fourfold between collections.
       setFlagsFromString("--heap-growing-percent=60");
+      // An event outlives a collection or two while it is stored and sent. V8 would take that for long life, and put
+      // later events straight into the old generation, which costs far more to collect.
+      setFlagsFromString("--no-allocation-site-pretenuring");
       // On a core or two, helper threads only add to the cost of collecting short-lived objects.
       if (availableParallelism() <= 2) setFlagsFromString("--no-parallel-scavenge");
       const log = createLog(config.logLevel);
