@@ -118,7 +118,7 @@ describe.concurrent("the chart", () => {
     expect(kinds.filter((kind) => kind.startsWith("C"))).toEqual([]);
   });
 
-  test("names the binding that is missing when it may not check tokens", async ({ rig, cluster }) => {
+  test("prints the grants that an install without cluster rights lacks", async ({ rig, cluster }) => {
     const home = await cluster.namespace();
     const values = {
       watchNamespaces: [home],
@@ -135,6 +135,12 @@ describe.concurrent("the chart", () => {
     });
     await cluster.kubectl(notes.match(/^kubectl (create clusterrolebinding .*)$/m)[1].split(" "));
     await eventually(publish, { status: 202 });
+
+    expect(notes).not.toContain("hookferry-publisher");
+    for (const [, grant] of notes.matchAll(/^kubectl (-n \S+ create role.*)$/gm))
+      await cluster.kubectl(grant.split(" "));
+    const may = `auth can-i create webhookendpoints --subresource events -n ${home} --as system:serviceaccount:${home}:default`;
+    await eventually(() => cluster.tryKubectl(may.split(" ")), { stdout: "yes\n" });
   });
 
   test("gives a pod that the API server's restricted admission accepts, with every option too", async ({ cluster }) => {
