@@ -14,7 +14,8 @@ function section(mail: WaitingMail): string {
   const { namespace, name } = splitKey(mail.key);
   const { failed, firstAt, lastAt, lastFailure, health } = mail.digest;
   const scope = namespace ? `-n ${namespace}` : "--cluster";
-  const lines = [`${name}: ${headline(mail)}`, `  When:        ${statusTime(firstAt)} to ${statusTime(lastAt)}`];
+  const [from, to] = [statusTime(firstAt), statusTime(lastAt)];
+  const lines = [`${name}: ${headline(mail)}`, `  When:        ${from === to ? from : `${from} to ${to}`}`];
   if (health?.kind === "endpoint.disabled") {
     lines.push(
       `  Disabled:    ${health.reason}. Deliveries are kept.`,

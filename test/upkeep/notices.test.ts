@@ -57,6 +57,7 @@ describe.concurrent("notices", () => {
       "[Hookferry] default/marker: 1 delivery failed",
       "[Hookferry] default/crm: recovered",
     ]);
+    expect(smtp.messages[1].text).toMatch(/When: +\S+Z\n/);
   });
 
   test("become events for others, never for the endpoint itself, and cause no more of themselves", async ({ rig }) => {
