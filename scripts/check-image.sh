@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Builds the Dockerfile and delivers an event from the image, with no container engine and no image registry.
-# The base is made here from Debian's packages and Node 24 from npm. Needs root, buildah and debootstrap, on Linux.
+# The base is made here from Debian's packages and Node 24, which comes from conda-forge, or without micromamba from npm.
+# Needs root, buildah and debootstrap, on Linux.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 work=$(mktemp -d)
@@ -13,12 +14,17 @@ base=${XDG_CACHE_HOME:-$HOME/.cache}/hookferry/image-base
 if [ ! -e "$base/usr/local/bin/npm" ]; then
   rm -rf --one-file-system "$base"
   debootstrap --variant=minbase --include=g++,make,python3 bookworm "$base" >"$work/debootstrap.log"
-  (cd "$work" && npm pack --silent "node-linux-$(node -p process.arch)@24")
-  tar -xzf "$work"/node-linux-*.tgz -C "$base/usr/local" --strip-components=1
   rm -rf "$base"/var/cache/apt/archives/*.deb
-  mkdir -p "$base/usr/local/lib/node_modules"
-  cp -r "$(dirname "$(readlink -f "$(command -v npm)")")/.." "$base/usr/local/lib/node_modules/npm"
-  ln -s ../lib/node_modules/npm/bin/npm-cli.js "$base/usr/local/bin/npm"
+  if command -v micromamba >/dev/null; then
+    micromamba create --quiet --yes --prefix "$work/node" --relocate-prefix /usr/local --channel conda-forge nodejs=24
+    tar -cC "$work/node" . | tar -xC "$base/usr/local" --keep-directory-symlink
+  else
+    (cd "$work" && npm pack --silent "node-linux-$(node -p process.arch)@24")
+    tar -xzf "$work"/node-linux-*.tgz -C "$base/usr/local" --strip-components=1
+    mkdir -p "$base/usr/local/lib/node_modules"
+    cp -r "$(dirname "$(readlink -f "$(command -v npm)")")/.." "$base/usr/local/lib/node_modules/npm"
+    ln -s ../lib/node_modules/npm/bin/npm-cli.js "$base/usr/local/bin/npm"
+  fi
 fi
 
 container=$("${buildah[@]}" from scratch)
