@@ -16,11 +16,11 @@ export default defineConfig({
         test: {
           name: "local",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/cluster/**", "test/browser/**"],
+          exclude: ["test/cluster/**", "test/interfaces/console/**"],
           ...shared,
         },
       },
-      { test: { name: "browser", include: ["test/browser/**/*.test.ts"], ...shared } },
+      { test: { name: "browser", include: ["test/interfaces/console/**/*.test.ts"], ...shared } },
       {
         test: {
           name: "cluster",

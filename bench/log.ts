@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { pino } from "pino";
-import { uuidV7 } from "../src/formats/uuid.js";
+import { uuidV7 } from "../src/core/formats/uuid.js";
 import type { StoreChoice } from "../src/store/open.js";
 import { openPostgres } from "../src/store/postgres/postgres.js";
 import { sqlStore } from "../src/store/sql-store.js";

@@ -1,7 +1,7 @@
 import { execSync } from "node:child_process";
 import { chmodSync, cpSync, rmSync } from "node:fs";
 
-const CONSOLE = "console/app";
+const CONSOLE = "interfaces/console/app";
 
 rmSync("dist", { recursive: true, force: true });
 try {

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse, stringify } from "yaml";
-import type { EndpointStatus } from "../src/resources/endpoint-status.js";
+import type { EndpointStatus } from "../src/resources/endpoint/status.js";
 import { Operator } from "../test/support/operator.js";
 import { freePort } from "../test/support/ports.js";
 import { until } from "../test/support/wait.js";

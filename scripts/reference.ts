@@ -1,4 +1,4 @@
-import { type Flag, flagName, RUN_FLAGS, variableName } from "../src/config/flags.js";
+import { type Flag, flagName, RUN_FLAGS, variableName } from "../src/interfaces/cli/flags.js";
 import { type JsonSchema, structuralSchema } from "../src/resources/crd.js";
 import { KINDS } from "../src/resources/kinds.js";
 

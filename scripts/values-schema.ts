@@ -1,8 +1,8 @@
 // The chart's values.schema.json. Unknown keys are refused, so that a misspelt value cannot pass unnoticed.
 import { z } from "zod";
-import { DURATION_PATTERN } from "../src/resources/duration.js";
+import { DURATION_PATTERN } from "../src/core/formats/duration.js";
+import { LOG_LEVELS } from "../src/core/runtime/logger.js";
 import { NAMESPACE_NAME } from "../src/resources/fields.js";
-import { LOG_LEVELS } from "../src/telemetry/log.js";
 
 const section = <Shape extends z.ZodRawShape>(shape: Shape) => z.strictObject(shape).partial();
 const text = z.string();

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
-import { createProgram } from "./cli/program.js";
-import { printable } from "./formats/text.js";
-import { codeOf, UserError } from "./runtime/errors.js";
+import { printable } from "./core/formats/text.js";
+import { codeOf, UserError } from "./core/runtime/errors.js";
+import { createProgram } from "./interfaces/cli/program.js";
 
 // `hookferry deliveries | head` closes the pipe early.
 process.stdout.on("error", (error) => {

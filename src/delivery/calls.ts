@@ -1,22 +1,22 @@
+import { ExpressionError } from "../core/expressions/expression.js";
+import { eventScope, responseScope } from "../core/expressions/scopes.js";
+import { asJson, JsonError } from "../core/formats/json-scan.js";
+import { printJson } from "../core/formats/json-value.js";
+import { gateOf } from "../core/model/activity.js";
+import { type EndpointKey, freshDelivery, type QueuedDelivery } from "../core/model/delivery.js";
+import type { WebhookEvent } from "../core/model/event.js";
+import { covers } from "../core/model/event-types.js";
+import { pause } from "../core/runtime/loop.js";
+import { badField, Problem, tryLater } from "../core/runtime/problem.js";
 import { screen } from "../endpoints/filter.js";
 import type { CallPolicy, Sender } from "../endpoints/sender.js";
 import type { EndpointTable } from "../endpoints/table.js";
-import { ExpressionError } from "../expressions/expression.js";
-import { eventScope, responseScope } from "../expressions/scopes.js";
-import { asJson, JsonError } from "../formats/json-scan.js";
-import { printJson } from "../formats/json-value.js";
-import { gateOf } from "../model/activity.js";
-import { type EndpointKey, freshDelivery, type QueuedDelivery } from "../model/delivery.js";
-import type { WebhookEvent } from "../model/event.js";
-import { badField, Problem, tryLater } from "../model/problem.js";
-import { covers } from "../resources/event-types.js";
-import { pause } from "../runtime/loop.js";
 import type { Job, Permit, PermitRequest, Store } from "../store/store.js";
-import { attempt } from "./attempt.js";
-import type { Answer } from "./connections.js";
-import type { Courier } from "./courier.js";
-import type { Dispatcher } from "./dispatcher.js";
-import { RATE_SCOPE, rateRequest, spent, unused } from "./rate-limit.js";
+import type { Answer } from "./network/connections.js";
+import { attempt } from "./request/attempt.js";
+import type { Dispatcher } from "./schedule/dispatcher.js";
+import { RATE_SCOPE, rateRequest, spent, unused } from "./schedule/rate-limit.js";
+import type { Courier } from "./schedule/worker.js";
 
 export interface CallResult {
   readonly deliveryId: string;

@@ -1,4 +1,4 @@
-import type { EndpointSpec } from "../resources/endpoint-spec.js";
+import type { EndpointSpec } from "../resources/endpoint/spec.js";
 import { type Destination, plainUrl, resolveTls } from "./destination.js";
 import type { DestinationPolicy } from "./destination-policy.js";
 import { invalidSecret, type SecretReader } from "./secret-reader.js";

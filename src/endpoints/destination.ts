@@ -1,8 +1,8 @@
 import { X509Certificate } from "node:crypto";
 import { createSecureContext, rootCertificates, type SecureContext } from "node:tls";
-import type { EndpointSpec } from "../resources/endpoint-spec.js";
+import { codeOf } from "../core/runtime/errors.js";
+import type { EndpointSpec } from "../resources/endpoint/spec.js";
 import type { FieldPath } from "../resources/parse.js";
-import { codeOf } from "../runtime/errors.js";
 import { ConfigError, specError } from "./config-error.js";
 import type { DestinationPolicy } from "./destination-policy.js";
 import { invalidSecret, type SecretReader } from "./secret-reader.js";

@@ -1,4 +1,4 @@
-import { type Declarations, Expression, ExpressionError } from "../expressions/expression.js";
+import { type Declarations, Expression, ExpressionError } from "../core/expressions/expression.js";
 import type { FieldPath } from "../resources/parse.js";
 import { specError } from "./config-error.js";
 

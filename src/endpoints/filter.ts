@@ -1,5 +1,5 @@
-import { Expression, ExpressionError, type Scope } from "../expressions/expression.js";
-import { FILTER_VARIABLES } from "../expressions/scopes.js";
+import { Expression, ExpressionError, type Scope } from "../core/expressions/expression.js";
+import { FILTER_VARIABLES } from "../core/expressions/scopes.js";
 
 /** `undecided` is for a filter that hit a limit. Any other error, such as a missing key, is no match. */
 export type Screening =

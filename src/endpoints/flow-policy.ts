@@ -1,9 +1,9 @@
-import type { HealthPolicy } from "../model/activity.js";
-import { type BatchPolicy, type Flow, nextOnSchedule } from "../model/flow.js";
-import { durationMs } from "../resources/duration.js";
-import type { EndpointSpec } from "../resources/endpoint-spec.js";
-import { DEFAULT_BATCH_WAIT } from "../resources/flow-spec.js";
-import { messageOf } from "../runtime/errors.js";
+import { durationMs } from "../core/formats/duration.js";
+import type { HealthPolicy } from "../core/model/activity.js";
+import { type BatchPolicy, type Flow, nextOnSchedule } from "../core/model/flow.js";
+import { messageOf } from "../core/runtime/errors.js";
+import { DEFAULT_BATCH_WAIT } from "../resources/endpoint/flow-spec.js";
+import type { EndpointSpec } from "../resources/endpoint/spec.js";
 import { specError } from "./config-error.js";
 
 function resolveSchedule(cron: string, timeZone: string): BatchPolicy["schedule"] {

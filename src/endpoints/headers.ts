@@ -1,6 +1,6 @@
-import type { EndpointSpec } from "../resources/endpoint-spec.js";
+import { parseTemplate, type Template, TemplateError } from "../core/signing/template.js";
+import type { EndpointSpec } from "../resources/endpoint/spec.js";
 import type { FieldPath } from "../resources/parse.js";
-import { parseTemplate, type Template, TemplateError } from "../signing/template.js";
 import { fixedAuthorization } from "./auth.js";
 import { specError } from "./config-error.js";
 import type { SecretReader } from "./secret-reader.js";

@@ -1,6 +1,6 @@
-import { durationMs } from "../resources/duration.js";
-import type { EndpointSpec } from "../resources/endpoint-spec.js";
-import { DEFAULT_RETRY_SCHEDULE } from "../resources/flow-spec.js";
+import { durationMs } from "../core/formats/duration.js";
+import { DEFAULT_RETRY_SCHEDULE } from "../resources/endpoint/flow-spec.js";
+import type { EndpointSpec } from "../resources/endpoint/spec.js";
 
 export interface RetryPolicy {
   /** The wait after the first failed attempt, after the second, and so on. */

@@ -1,4 +1,4 @@
-import { EncodingError, toUtf8 } from "../formats/text.js";
+import { EncodingError, toUtf8 } from "../core/formats/text.js";
 import type { Secret } from "../resources/object.js";
 import type { FieldPath } from "../resources/parse.js";
 import { ConfigError } from "./config-error.js";

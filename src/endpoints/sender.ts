@@ -1,17 +1,17 @@
-import type { Expression } from "../expressions/expression.js";
+import type { Expression } from "../core/expressions/expression.js";
 import {
   BATCH_VARIABLES,
   FILTER_VARIABLES,
   RESPONSE_VARIABLES,
   SINGLE_RESPONSE_VARIABLES,
   TRANSFORM_VARIABLES,
-} from "../expressions/scopes.js";
-import type { HealthPolicy } from "../model/activity.js";
-import type { BodyForm } from "../model/delivery.js";
-import type { Flow } from "../model/flow.js";
-import { durationMs } from "../resources/duration.js";
-import type { EndpointSpec } from "../resources/endpoint-spec.js";
-import type { TimestampFormat } from "../resources/signing-spec.js";
+} from "../core/expressions/scopes.js";
+import { durationMs } from "../core/formats/duration.js";
+import type { HealthPolicy } from "../core/model/activity.js";
+import type { BodyForm } from "../core/model/delivery.js";
+import type { Flow } from "../core/model/flow.js";
+import type { TimestampFormat } from "../resources/endpoint/signing-spec.js";
+import type { EndpointSpec } from "../resources/endpoint/spec.js";
 import { type OAuthClient, resolveOAuth } from "./auth.js";
 import { type Destination, resolveDestination } from "./destination.js";
 import type { DestinationPolicy } from "./destination-policy.js";

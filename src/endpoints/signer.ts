@@ -1,10 +1,10 @@
-import type { HeaderList } from "../model/delivery.js";
+import type { HeaderList } from "../core/model/delivery.js";
+import { HMAC_FORMS, type HmacForm, hmac } from "../core/signing/hmac.js";
+import { KeyError, publicKeyText } from "../core/signing/keys.js";
+import { standardSigner } from "../core/signing/standard.js";
+import { fillTemplate, type Placeholders } from "../core/signing/template.js";
+import type { SigningSpec } from "../resources/endpoint/signing-spec.js";
 import type { FieldPath } from "../resources/parse.js";
-import type { SigningSpec } from "../resources/signing-spec.js";
-import { HMAC_FORMS, type HmacForm, hmac } from "../signing/hmac.js";
-import { KeyError, publicKeyText } from "../signing/keys.js";
-import { standardSigner } from "../signing/standard.js";
-import { fillTemplate, type Placeholders } from "../signing/template.js";
 import { specError } from "./config-error.js";
 import { isFramingHeader, resolveTemplate } from "./headers.js";
 import { invalidSecret, type SecretKey, type SecretReader } from "./secret-reader.js";

@@ -1,10 +1,10 @@
-import type { Expression, Scope } from "../expressions/expression.js";
-import { eventScope } from "../expressions/scopes.js";
-import { shorten } from "../formats/text.js";
-import { type EndpointKey, splitKey } from "../model/delivery.js";
-import type { EventHead, WebhookEvent } from "../model/event.js";
-import type { Subscription, Target } from "../model/subscription.js";
-import { covers, isKubernetesPattern, patternsMatching, reservedFamily } from "../resources/event-types.js";
+import type { Expression, Scope } from "../core/expressions/expression.js";
+import { eventScope } from "../core/expressions/scopes.js";
+import { shorten } from "../core/formats/text.js";
+import { type EndpointKey, splitKey } from "../core/model/delivery.js";
+import type { EventHead, WebhookEvent } from "../core/model/event.js";
+import { covers, isKubernetesPattern, patternsMatching, reservedFamily } from "../core/model/event-types.js";
+import type { Subscription, Target } from "../core/model/subscription.js";
 import { type Labels, selects, selectsAll } from "../resources/selector.js";
 import { compileFilter, screen } from "./filter.js";
 import type { Sender } from "./sender.js";

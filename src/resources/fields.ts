@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { DURATION_PATTERN, durationMs } from "./duration.js";
+import { DURATION_PATTERN, durationMs } from "../core/formats/duration.js";
 
 /** One constraint, said twice: in CEL for the API server, and as a function for offline checks. */
 export interface Rule<T> {

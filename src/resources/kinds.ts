@@ -1,7 +1,7 @@
 import type { z } from "zod";
-import { clusterEndpointSpec, endpointSpec } from "./endpoint-spec.js";
-import { endpointStatus } from "./endpoint-status.js";
-import { eventTypeSpec, eventTypeStatus } from "./event-type-spec.js";
+import { clusterEndpointSpec, endpointSpec } from "./endpoint/spec.js";
+import { endpointStatus } from "./endpoint/status.js";
+import { eventTypeSpec, eventTypeStatus } from "./event-type.js";
 import { sourceSpec, sourceStatus } from "./source.js";
 
 export const GROUP = "hookferry.dev";

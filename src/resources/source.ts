@@ -1,6 +1,11 @@
 import { z } from "zod";
+import {
+  CUSTOM_GOES_WITH_ITS_SCHEME,
+  customFields,
+  SIGNING_SCHEMES,
+  timestampFormat,
+} from "./endpoint/signing-spec.js";
 import { durationBetween, expression, headerName, secretRefWithKey, withRules } from "./fields.js";
-import { CUSTOM_GOES_WITH_ITS_SCHEME, customFields, SIGNING_SCHEMES, timestampFormat } from "./signing-spec.js";
 import { commonStatus, count, message, statusTimeField } from "./status.js";
 
 const verify = withRules(

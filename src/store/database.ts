@@ -1,4 +1,4 @@
-import type { Usage } from "./upkeep.js";
+import type { Usage } from "./maintenance/maintenance.js";
 
 export type ColumnType = "int" | "text" | "bytes";
 export type Value = number | string | Buffer | null;

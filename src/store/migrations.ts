@@ -1,4 +1,4 @@
-import { UserError } from "../runtime/errors.js";
+import { UserError } from "../core/runtime/errors.js";
 
 /** The little that differs between databases in a table definition. */
 export interface Dialect {

@@ -1,8 +1,8 @@
 import type { Logger } from "pino";
 import type { Peers } from "./peers.js";
 import type { StoreOptions } from "./sql-store.js";
+import { openInThread } from "./sqlite/thread/client.js";
 import type { Store } from "./store.js";
-import { openInThread } from "./thread/client.js";
 
 export interface StoreChoice extends StoreOptions {
   readonly dataDir: string;

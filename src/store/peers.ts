@@ -1,4 +1,4 @@
-import type { EndpointKey } from "../model/delivery.js";
+import type { EndpointKey } from "../core/model/delivery.js";
 
 export interface PeerListener {
   /** This replica has lost touch for so long that others may take its work. It must break off its requests. */

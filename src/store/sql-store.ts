@@ -1,20 +1,22 @@
-import { formatSize } from "../formats/size.js";
-import type { DeliveryState, EndpointKey } from "../model/delivery.js";
-import { afterSending } from "../model/notice.js";
-import { accept, acceptOne, type TimedSubmission, takeSeqs } from "./accept.js";
-import { claim } from "./claim.js";
+import { formatSize } from "../core/formats/size.js";
+import type { DeliveryState, EndpointKey } from "../core/model/delivery.js";
+import { afterSending } from "../core/model/notice.js";
 import type { Database, Sql } from "./database.js";
-import { screen } from "./ending.js";
-import { type EndpointRow, type RowOf, readEndpoints, toRecord, toStanding, withEndpoints } from "./endpoint-rows.js";
-import { GroupCommit } from "./group-commit.js";
-import { declare, markDeleted, markHandled, retire } from "./lifecycle.js";
-import { eventSources, listDeliveries, readDelivery, readEvent } from "./log.js";
-import { readNotices, waitingMail } from "./outbox.js";
-import { changeLeases } from "./ownership.js";
-import { beginCall, takePermits, writePermits } from "./permits.js";
-import { expire, expiring, shed, sweep } from "./prune.js";
-import { repair, repairMany, replayFor } from "./repair.js";
-import { readUnsettled, settle } from "./settle.js";
+import { eventSources, listDeliveries, readDelivery, readEvent } from "./log/read.js";
+import { repair, repairMany, replayFor } from "./log/repair.js";
+import type { Usage } from "./maintenance/maintenance.js";
+import { readNotices, waitingMail } from "./maintenance/outbox.js";
+import { expire, expiring, shed, sweep } from "./maintenance/prune.js";
+import { accept, acceptOne, type TimedSubmission, takeSeqs } from "./queue/accept.js";
+import { claim } from "./queue/claim.js";
+import { screen } from "./queue/ending.js";
+import { GroupCommit } from "./queue/group-commit.js";
+import { changeLeases } from "./queue/leases.js";
+import { declare, markDeleted, markHandled, retire } from "./queue/lifecycle.js";
+import { beginCall, takePermits, writePermits } from "./queue/rate-limits.js";
+import { readUnsettled, settle } from "./queue/settle.js";
+import { type EndpointRow, type RowOf, readEndpoints, toRecord, toStanding, withEndpoints } from "./rows/endpoints.js";
+import { addTallies, readTallies } from "./rows/source-counts.js";
 import {
   type LeaseChange,
   type Receipt,
@@ -23,8 +25,6 @@ import {
   StoreUnavailable,
   type Submission,
 } from "./store.js";
-import { addTallies, readTallies } from "./tallies.js";
-import type { Usage } from "./upkeep.js";
 
 export interface StoreOptions {
   readonly maxBacklog?: number;

@@ -1,12 +1,12 @@
-import type { Activity, HealthPolicy } from "../model/activity.js";
-import type { Declaration, Declaring, HandledName } from "../model/declaration.js";
-import type { Attempt, DeliveryState, EndpointKey, QueuedDelivery, Ticket, Verdict } from "../model/delivery.js";
-import type { WebhookEvent } from "../model/event.js";
-import type { Flow } from "../model/flow.js";
-import type { Target } from "../model/subscription.js";
-import type { Tally } from "../model/tally.js";
-import type { History } from "./history.js";
-import type { Upkeep } from "./upkeep.js";
+import type { Activity, HealthPolicy } from "../core/model/activity.js";
+import type { Declaration, Declaring, HandledName } from "../core/model/declaration.js";
+import type { Attempt, DeliveryState, EndpointKey, QueuedDelivery, Ticket, Verdict } from "../core/model/delivery.js";
+import type { WebhookEvent } from "../core/model/event.js";
+import type { Flow } from "../core/model/flow.js";
+import type { Tally } from "../core/model/source-counts.js";
+import type { Target } from "../core/model/subscription.js";
+import type { History } from "./log/history.js";
+import type { Upkeep } from "./maintenance/maintenance.js";
 
 /** The store cannot do what was asked right now. The caller may try again. */
 export class StoreUnavailable extends Error {}

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { describe, expect } from "vitest";
 import { parse } from "yaml";
-import { flagName, RUN_FLAGS, variableName } from "../../src/config/flags.js";
-import { VERSION } from "../../src/version.js";
+import { VERSION } from "../../src/core/version.js";
+import { flagName, RUN_FLAGS, variableName } from "../../src/interfaces/cli/flags.js";
 import { CHART, render, runDeployment, setValues } from "../support/chart.js";
 import { test } from "../support/cluster-rig.js";
 import { ControlPlane } from "../support/control-plane.js";

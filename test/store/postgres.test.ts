@@ -5,7 +5,7 @@ import { columns } from "../../src/store/database.js";
 import { openPostgres } from "../../src/store/postgres/postgres.js";
 import { sqlStore } from "../../src/store/sql-store.js";
 import { MOVED_FILE, openSqlite } from "../../src/store/sqlite/sqlite.js";
-import { flowProperties } from "../delivery/flow-properties.js";
+import { flowProperties } from "../delivery/schedule/flow-properties.js";
 import { certificate } from "../support/certificates.js";
 import { Engine, SILENT } from "../support/engine.js";
 import { newDatabase, Postgres, query } from "../support/postgres.js";

@@ -1,11 +1,11 @@
 import { pino } from "pino";
-import { resolveEndpoint } from "../../src/controller/resolve-endpoint.js";
-import { Dispatcher } from "../../src/delivery/dispatcher.js";
-import { systemNetwork } from "../../src/delivery/network.js";
+import { ByteBudget } from "../../src/core/runtime/byte-budget.js";
+import { systemNetwork } from "../../src/delivery/network/network.js";
+import { Dispatcher } from "../../src/delivery/schedule/dispatcher.js";
 import { DestinationPolicy } from "../../src/endpoints/destination-policy.js";
+import { resolveEndpoint } from "../../src/endpoints/resolve.js";
 import { EndpointTable } from "../../src/endpoints/table.js";
-import { Sink } from "../../src/ingest/sink.js";
-import { ByteBudget } from "../../src/runtime/byte-budget.js";
+import { Sink } from "../../src/ingest/sink/sink.js";
 import { openStore, type StoreChoice } from "../../src/store/open.js";
 import type { Peers } from "../../src/store/peers.js";
 import { sqlStore } from "../../src/store/sql-store.js";

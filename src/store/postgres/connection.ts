@@ -1,5 +1,5 @@
 import pg from "pg";
-import { codeOf } from "../../runtime/errors.js";
+import { codeOf } from "../../core/runtime/errors.js";
 
 export interface PostgresTarget {
   readonly databaseUrl: string;

@@ -1,8 +1,8 @@
 import { randomInt } from "node:crypto";
 import pg from "pg";
 import type { Logger } from "pino";
-import type { EndpointKey } from "../../model/delivery.js";
-import { Loop } from "../../runtime/loop.js";
+import type { EndpointKey } from "../../core/model/delivery.js";
+import { Loop } from "../../core/runtime/loop.js";
 import type { PeerListener, Peers } from "../peers.js";
 import { clientConfig, type PostgresTarget } from "./connection.js";
 

@@ -1,5 +1,5 @@
 import type pg from "pg";
-import { UserError } from "../../runtime/errors.js";
+import { UserError } from "../../core/runtime/errors.js";
 import { migrationsFrom, SCHEMA_VERSION } from "../migrations.js";
 
 const MIGRATION_LOCK = 0x686f6f6b;

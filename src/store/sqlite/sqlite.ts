@@ -1,12 +1,12 @@
 import { closeSync, existsSync, mkdirSync, openSync, statfsSync } from "node:fs";
 import { join } from "node:path";
 import Sqlite from "better-sqlite3";
-import { MiB } from "../../formats/size.js";
-import { codeOf, messageOf, UserError } from "../../runtime/errors.js";
+import { MiB } from "../../core/formats/size.js";
+import { codeOf, messageOf, UserError } from "../../core/runtime/errors.js";
 import type { Database, Sql } from "../database.js";
+import type { Usage } from "../maintenance/maintenance.js";
 import { migrationsFrom, SCHEMA_VERSION } from "../migrations.js";
 import { StoreUnavailable } from "../store.js";
-import type { Usage } from "../upkeep.js";
 import { SqliteSql } from "./sql.js";
 
 export const SQLITE_FILE = "hookferry.db";

@@ -1,0 +1,60 @@
+import type { ResourceType } from "../../resources/kinds.js";
+import type { Resource, Secret } from "../../resources/object.js";
+import type { Mirror } from "./cache.js";
+
+/** The object was changed, made or removed by someone else first. */
+export class Conflict extends Error {}
+
+export interface WatchOptions {
+  /** Empty means all. */
+  readonly namespaces: readonly string[];
+  /** Only objects with this label set to "true". */
+  readonly label?: string;
+}
+
+export interface ClusterEvent {
+  readonly type: "Normal" | "Warning";
+  readonly reason: string;
+  readonly message: string;
+}
+
+/** What a request needs, in RBAC's terms. */
+export interface Access {
+  /** Empty for the whole cluster. */
+  readonly namespace: string;
+  readonly verb: "get" | "list" | "create" | "update";
+  readonly resource: string;
+  readonly subresource?: string;
+}
+
+export type Decision =
+  | { readonly kind: "allowed" }
+  | { readonly kind: "unauthenticated" | "forbidden" | "unavailable"; readonly message: string };
+
+export interface Election {
+  /** True only while no other replica can be leading. Ask again before each write: the process may have been paused. */
+  readonly leading: boolean;
+  start(): void;
+  resign(): Promise<void>;
+}
+
+/** Where resources come from, and where status goes: a Kubernetes API server, or a folder of manifests. */
+export interface Cluster {
+  /** Keeps `cache` current until `close`, or until the function that it returns is called. */
+  watch<T extends Resource>(type: ResourceType, cache: Mirror<T>, options: WatchOptions): () => void;
+  /** True while some manifests cannot be read, so that a missing resource may not have been deleted. */
+  readonly incomplete: boolean;
+  /** Throws `Conflict` unless `resource` is the latest version. */
+  writeStatus(type: ResourceType, resource: Resource, status: object): Promise<void>;
+  /** Sees Secrets that a watch's label leaves out. */
+  hasSecret(namespace: string, name: string): Promise<boolean>;
+  /** Replaces the Secret if it has a `resourceVersion`, and creates it if not. Throws `Conflict` if that is stale. */
+  writeSecret(secret: Secret): Promise<void>;
+  /** How to make a Secret usable here. */
+  labelAdvice(namespace: string, name: string): string;
+  recordEvent(type: ResourceType, resource: Resource, event: ClusterEvent): Promise<void>;
+  authorize(token: string | undefined, access: Access): Promise<Decision>;
+  /** Undefined where there is nothing to hold one on. */
+  election(namespace: string, name: string): Election | undefined;
+  close(): Promise<void>;
+}

@@ -1,0 +1,153 @@
+import { setMaxListeners } from "node:events";
+import type { Logger } from "pino";
+import { shorten } from "../../../core/formats/text.js";
+import { microTime, statusTime } from "../../../core/formats/time.js";
+import { messageOf } from "../../../core/runtime/errors.js";
+import { KUBERNETES_EVENT, type ResourceType, SECRET } from "../../../resources/kinds.js";
+import { type Resource, type Secret, USABLE_LABEL } from "../../../resources/object.js";
+import type { Mirror } from "../cache.js";
+import {
+  type Access,
+  type Cluster,
+  type ClusterEvent,
+  Conflict,
+  type Decision,
+  type WatchOptions,
+} from "../cluster.js";
+import { Api, ApiError, resourcePath } from "./api.js";
+import type { ApiConnection } from "./credentials.js";
+import { DecisionCache } from "./decision-cache.js";
+import { LeaseElection } from "./lease.js";
+import { listWatch } from "./list-watch.js";
+import { review, unauthenticated, unavailable } from "./reviews.js";
+
+export interface KubernetesOptions {
+  readonly connection: ApiConnection;
+  readonly log: Logger;
+  readonly watchSeconds?: number;
+}
+
+export class KubernetesCluster implements Cluster {
+  readonly incomplete = false;
+  private readonly api: Api;
+  private readonly decisions: DecisionCache;
+  private readonly watches = new Set<AbortController>();
+
+  constructor(private readonly options: KubernetesOptions) {
+    this.api = new Api(options.connection);
+    this.decisions = new DecisionCache((token, access) =>
+      review(this.api, token, access).catch((error: unknown) => {
+        options.log.warn({ error: messageOf(error) }, "cannot check a token");
+        return unavailable(error);
+      }),
+    );
+  }
+
+  watch<T extends Resource>(type: ResourceType, cache: Mirror<T>, { namespaces, label }: WatchOptions): () => void {
+    const { log, watchSeconds = 40 } = this.options;
+    const stopping = new AbortController();
+    setMaxListeners(0, stopping.signal);
+    this.watches.add(stopping);
+    const unlisted = new Set(type.namespaced && namespaces.length > 0 ? namespaces : [""]);
+    for (const namespace of [...unlisted]) {
+      const onListed = (): void => {
+        unlisted.delete(namespace);
+        cache.synced = unlisted.size === 0;
+      };
+      void listWatch({
+        api: this.api,
+        type,
+        namespace,
+        label,
+        cache,
+        watchSeconds,
+        log,
+        signal: stopping.signal,
+        onListed,
+      });
+    }
+    return () => {
+      stopping.abort();
+      this.watches.delete(stopping);
+    };
+  }
+
+  async writeStatus(type: ResourceType, resource: Resource, status: object): Promise<void> {
+    const { name, namespace, uid, resourceVersion } = resource.metadata;
+    const body = {
+      apiVersion: type.apiVersion,
+      kind: type.kind,
+      metadata: { name, namespace, uid, resourceVersion },
+      status,
+    };
+    await this.write("PUT", `${resourcePath(type, namespace, name)}/status`, body);
+  }
+
+  async hasSecret(namespace: string, name: string): Promise<boolean> {
+    try {
+      await this.api.json("GET", resourcePath(SECRET, namespace, name));
+      return true;
+    } catch (error) {
+      if (error instanceof ApiError && error.status === 404) return false;
+      throw error;
+    }
+  }
+
+  async writeSecret(secret: Secret): Promise<void> {
+    const { namespace, name, resourceVersion } = secret.metadata;
+    const body = { ...secret, apiVersion: SECRET.apiVersion, kind: SECRET.kind };
+    if (resourceVersion) await this.write("PUT", resourcePath(SECRET, namespace, name), body);
+    else await this.write("POST", resourcePath(SECRET, namespace), body);
+  }
+
+  labelAdvice(namespace: string, name: string): string {
+    return `kubectl -n ${namespace} label secret ${name} ${USABLE_LABEL}=true`;
+  }
+
+  async recordEvent({ apiVersion, kind }: ResourceType, resource: Resource, event: ClusterEvent): Promise<void> {
+    const { name, namespace, uid } = resource.metadata;
+    const now = statusTime(Date.now());
+    // The Events of cluster-scoped objects go to "default", which may be a tenant's. With these fields, kube-system takes them.
+    const outOfSight = namespace
+      ? undefined
+      : { eventTime: microTime(Date.now()), reportingInstance: "hookferry", action: "Reconcile" };
+    await this.write("POST", resourcePath(KUBERNETES_EVENT, namespace ?? "kube-system"), {
+      ...outOfSight,
+      apiVersion: KUBERNETES_EVENT.apiVersion,
+      kind: KUBERNETES_EVENT.kind,
+      metadata: { generateName: `${name.slice(0, 50).replace(/[.-]+$/, "")}-` },
+      involvedObject: { apiVersion, kind, name, namespace, uid },
+      ...event,
+      // The API server counts bytes.
+      message: Buffer.byteLength(event.message) > 1024 ? shorten(event.message, 340) : event.message,
+      source: { component: "hookferry" },
+      reportingComponent: "hookferry",
+      firstTimestamp: now,
+      lastTimestamp: now,
+      count: 1,
+    });
+  }
+
+  async authorize(token: string | undefined, access: Access): Promise<Decision> {
+    return token ? this.decisions.decide(token, access) : unauthenticated("the request has no token", access);
+  }
+
+  election(namespace: string, name: string): LeaseElection {
+    return new LeaseElection(this.api, namespace, name, this.options.log);
+  }
+
+  async close(): Promise<void> {
+    for (const watch of this.watches) watch.abort();
+    await this.api.close();
+  }
+
+  private async write(method: "POST" | "PUT", path: string, body: object): Promise<void> {
+    try {
+      await this.api.json(method, path, { body });
+    } catch (error) {
+      const overtaken =
+        error instanceof ApiError && (error.status === 409 || (error.status === 404 && method === "PUT"));
+      throw overtaken ? new Conflict(error.message) : error;
+    }
+  }
+}

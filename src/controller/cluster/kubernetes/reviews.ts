@@ -1,0 +1,75 @@
+import { GROUP } from "../../../resources/kinds.js";
+import type { Access, Decision } from "../cluster.js";
+import { type Api, ApiError } from "./api.js";
+
+/** A token for this audience is useless against the API server, so nobody has to trust Hookferry with one that is not. */
+export const AUDIENCE = "hookferry";
+
+interface TokenStatus {
+  readonly authenticated?: boolean;
+  readonly audiences?: readonly string[];
+  readonly user?: {
+    readonly username: string;
+    readonly uid?: string;
+    readonly groups?: string[];
+    readonly extra?: object;
+  };
+}
+
+const REVIEW_MS = 5000;
+
+export function unauthenticated(cause: string, { namespace }: Access): Decision {
+  const command = `kubectl -n ${namespace || "NAMESPACE"} create token SERVICE_ACCOUNT --audience ${AUDIENCE}`;
+  const message =
+    `${cause}. Send "Authorization: Bearer <token>" with a ServiceAccount token for the audience "${AUDIENCE}"; ` +
+    `a pod's ordinary token and a person's own credentials are not accepted. To make one: ${command}`;
+  return { kind: "unauthenticated", message };
+}
+
+/** Why `review` failed, in words for the caller. The error's own text names hosts and accounts, and is for the log. */
+export function unavailable(error: unknown): Decision {
+  let cause = "the Kubernetes API server does not answer";
+  if (error instanceof ApiError)
+    cause =
+      error.status === 403
+        ? "Hookferry's own account lacks a ClusterRoleBinding to system:auth-delegator"
+        : `the Kubernetes API server answers Hookferry with ${error.status}`;
+  return { kind: "unavailable", message: `the token cannot be checked, because ${cause}` };
+}
+
+/** Asks the API server whose token this is, and whether they have `access`. */
+export async function review(api: Api, token: string, access: Access): Promise<Decision> {
+  const { status } = await api.json<{ status: TokenStatus }>("POST", "/apis/authentication.k8s.io/v1/tokenreviews", {
+    body: { apiVersion: "authentication.k8s.io/v1", kind: "TokenReview", spec: { token, audiences: [AUDIENCE] } },
+    silenceMs: REVIEW_MS,
+  });
+  if (!status.authenticated || !status.user || !status.audiences?.includes(AUDIENCE)) {
+    return unauthenticated("the token is invalid, expired or for another audience", access);
+  }
+  const { username: user, ...identity } = status.user;
+  const answer = await api.json<{ status: { allowed: boolean } }>(
+    "POST",
+    "/apis/authorization.k8s.io/v1/subjectaccessreviews",
+    {
+      body: {
+        apiVersion: "authorization.k8s.io/v1",
+        kind: "SubjectAccessReview",
+        spec: { user, ...identity, resourceAttributes: { group: GROUP, ...access } },
+      },
+      silenceMs: REVIEW_MS,
+    },
+  );
+  return answer.status.allowed ? { kind: "allowed" } : { kind: "forbidden", message: explainRefusal(user, access) };
+}
+
+function explainRefusal(user: string, { namespace, verb, resource, subresource }: Access): string {
+  const role = verb === "create" ? "hookferry-publisher" : verb === "update" ? "hookferry-editor" : "hookferry-viewer";
+  const account = /^system:serviceaccount:(.+)$/.exec(user)?.[1];
+  const subject = account ? `--serviceaccount ${account}` : `--user ${user}`;
+  const binding = namespace ? `kubectl -n ${namespace} create rolebinding` : "kubectl create clusterrolebinding";
+  return (
+    `${user} may not ${verb} ${resource}${subresource ? `/${subresource}` : ""} ` +
+    `${namespace ? `in namespace "${namespace}"` : "in the cluster"}. ` +
+    `To allow it: ${binding} ${role}-${user.split(":").at(-1)} --clusterrole ${role} ${subject}`
+  );
+}

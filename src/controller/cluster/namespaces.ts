@@ -1,0 +1,31 @@
+import { NAMESPACE } from "../../resources/kinds.js";
+import type { Labels } from "../../resources/selector.js";
+import { ResourceCache } from "./cache.js";
+import type { Cluster } from "./cluster.js";
+
+/** Namespaces' labels, for the selectors of cluster endpoints. */
+export class Namespaces {
+  private readonly cache = new ResourceCache();
+
+  /** Where only some namespaces are `watched` there are no cluster endpoints, and no right to read these. */
+  constructor(
+    cluster: Cluster,
+    private readonly watched: readonly string[],
+  ) {
+    if (watched.length === 0) cluster.watch(NAMESPACE, this.cache, { namespaces: [] });
+    else this.cache.synced = true;
+  }
+
+  get synced(): boolean {
+    return this.cache.synced;
+  }
+
+  has(name: string): boolean {
+    return this.watched.includes(name) || this.cache.get(`/${name}`) !== undefined;
+  }
+
+  /** The API server adds the name as a label. In a folder of manifests, a namespace need not be declared at all. */
+  labels(name: string): Labels {
+    return { ...this.cache.get(`/${name}`)?.metadata.labels, "kubernetes.io/metadata.name": name };
+  }
+}

@@ -1,0 +1,179 @@
+import { createHash } from "node:crypto";
+import type { Logger } from "pino";
+import { durationMs } from "../../core/formats/duration.js";
+import { plural } from "../../core/formats/text.js";
+import { readMoment } from "../../core/formats/time-argument.js";
+import type { HandledName, RequestTokens } from "../../core/model/declaration.js";
+import type { EndpointKey } from "../../core/model/delivery.js";
+import type { TestWish } from "../../core/model/event.js";
+import { messageOf } from "../../core/runtime/errors.js";
+import { Loop } from "../../core/runtime/loop.js";
+import { Problem } from "../../core/runtime/problem.js";
+import type { Resolved } from "../../endpoints/resolve.js";
+import {
+  ONLY_GENERATED,
+  REQUESTS,
+  type RequestName,
+  requestAnnotation,
+  requestToken,
+} from "../../resources/endpoint/requests.js";
+import type { ResourceType } from "../../resources/kinds.js";
+import { isGenerated, type Resource } from "../../resources/object.js";
+import type { EndpointRecord, Store, Submission } from "../../store/store.js";
+import type { Cluster } from "../cluster/cluster.js";
+import { rotate } from "../secrets/rotation.js";
+import type { Secrets } from "../secrets/secrets.js";
+import type { EventRecorder } from "../status/event-recorder.js";
+
+/** An endpoint as the controller last resolved it. */
+export interface Subject {
+  readonly key: EndpointKey;
+  readonly type: ResourceType;
+  readonly resource: Resource;
+  readonly resolved: Resolved;
+  readonly secretsNamespace: string;
+  readonly onHandled: () => void;
+}
+
+export interface RequestOptions {
+  readonly cluster: Cluster;
+  readonly store: Store;
+  readonly secrets: Secrets;
+  readonly makeTest: (key: EndpointKey, wish: TestWish) => Submission;
+  readonly events: EventRecorder;
+  /** False until everything is synced, and in a replica that does not lead. */
+  readonly active: () => boolean;
+  /** This endpoint has new work. */
+  readonly wake: (key: EndpointKey) => void;
+  readonly log: Logger;
+}
+
+/** Done or refused, the token is spent. `later` leaves it for the next change, and `unfinished` for the next round. */
+type Result =
+  { readonly done: string; readonly test?: Submission } | { readonly refused: string } | "later" | "unfinished";
+
+/** Requests that must not act just because an endpoint arrives with the annotation already on it. */
+export function leftovers(resource: Resource): RequestTokens {
+  return { rotate: requestToken(resource, "rotate"), replay: requestToken(resource, "replay") };
+}
+
+/** The tokens on the resource that have been handled, or else the latest that were. */
+export function handledTokens(resource: Resource, record: EndpointRecord | undefined): RequestTokens | undefined {
+  const entries = REQUESTS.flatMap((name) => {
+    const tokens = record?.handled[name] ?? [];
+    const token = tokens.find((handled) => handled === requestToken(resource, name)) ?? tokens[0];
+    return token === undefined ? [] : [[name, token]];
+  });
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
+
+function asked({ resource, resolved: { spec, sender } }: Subject): [HandledName, string][] {
+  const url = spec?.testOnChange ? sender?.destination.url.href : undefined;
+  const tokens: [HandledName, string | undefined][] = [
+    ...REQUESTS.map((name): [RequestName, string | undefined] => [name, requestToken(resource, name)]),
+    ["testOnChange", url && createHash("sha256").update(url).digest("base64").slice(0, 12)],
+  ];
+  return tokens.filter((pair): pair is [HandledName, string] => pair[1] !== undefined);
+}
+
+/** Carries out request annotations. Each action is stored together with its token, or is safe to repeat. */
+export class Requests {
+  private readonly waiting = new Map<EndpointKey, Subject>();
+  readonly loop: Loop;
+
+  constructor(private readonly options: RequestOptions) {
+    this.loop = new Loop({ name: "handling requests", log: options.log, intervalMs: 2000, step: () => this.step() });
+  }
+
+  consider(subject: Subject): void {
+    if (asked(subject).length === 0) this.waiting.delete(subject.key);
+    else this.waiting.set(subject.key, subject);
+    this.loop.wake();
+  }
+
+  forget(key: EndpointKey): void {
+    this.waiting.delete(key);
+  }
+
+  private async step(): Promise<number | undefined> {
+    if (!this.options.active()) return 100;
+    let unfinished = false;
+    for (const [key, subject] of [...this.waiting]) {
+      try {
+        if (!(await this.handle(subject))) unfinished = true;
+        else if (this.waiting.get(key) === subject) this.waiting.delete(key);
+      } catch (error) {
+        this.options.log.warn({ endpoint: key, error: messageOf(error) }, "cannot carry out a request yet");
+      }
+    }
+    return unfinished ? 0 : undefined;
+  }
+
+  /** Resolves to false if there is more to do. */
+  private async handle(subject: Subject): Promise<boolean> {
+    const { store, events, wake } = this.options;
+    const { key, type, resource } = subject;
+    const [record] = await store.endpoints([key]);
+    for (const [name, token] of asked(subject)) {
+      if (!record?.declaration || record.handled[name]?.includes(token)) continue;
+      const result = await this.act(name, token, subject).catch((error: unknown): Result => {
+        if (error instanceof Problem) return { refused: error.message };
+        throw error;
+      });
+      if (result === "unfinished") return false;
+      if (result === "later") continue;
+      await store.markHandled(key, name, token, "done" in result ? result.test : undefined);
+      wake(key);
+      subject.onHandled();
+      const event =
+        "done" in result
+          ? ({ type: "Normal", reason: "RequestHandled", message: result.done } as const)
+          : ({ type: "Warning", reason: "RequestRefused", message: result.refused } as const);
+      await events.record(type, resource, event);
+    }
+    return true;
+  }
+
+  private async act(name: HandledName, token: string, subject: Subject): Promise<Result> {
+    switch (name) {
+      case "resume":
+        return { done: "Resumed." };
+      case "rotate":
+        return this.rotate(token, subject);
+      case "replay":
+        return this.replay(token, subject);
+      case "test":
+      case "testOnChange":
+        return this.test(subject);
+    }
+  }
+
+  private test({ key, resource, resolved: { spec } }: Subject): Result {
+    if (!spec) return "later";
+    const typeField = requestAnnotation("test-type");
+    const wish = {
+      type: resource.metadata.annotations?.[typeField] || undefined,
+      typeField,
+      batched: spec.batch !== undefined,
+    };
+    const test = this.options.makeTest(key, wish);
+    return { done: `Queued the test event ${test.event.id}.`, test };
+  }
+
+  private async replay(token: string, { key, resource }: Subject): Promise<Result> {
+    const field = requestAnnotation("replay-since");
+    const since = readMoment(resource.metadata.annotations?.[field], field, Date.now());
+    const { total, done } = await this.options.store.replayFor(key, token, since, Date.now());
+    return done ? { done: `Replayed ${plural(total, "failed delivery", "failed deliveries")}.` } : "unfinished";
+  }
+
+  private async rotate(token: string, { resolved: { spec, signingKey }, secretsNamespace }: Subject): Promise<Result> {
+    if (!spec) return "later";
+    const { scheme, secretRef, rotationOverlap } = spec.signing;
+    const secret = signingKey && this.options.secrets.in(secretsNamespace).find(signingKey.name);
+    if (signingKey && !secretRef && !secret) return "later";
+    if (!secret || secretRef || !isGenerated(secret)) return { refused: ONLY_GENERATED };
+    await rotate(this.options.cluster, secret, token, scheme, durationMs(rotationOverlap));
+    return { done: `Rotated the key in Secret "${secret.metadata.name}".` };
+  }
+}

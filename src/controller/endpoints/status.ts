@@ -1,0 +1,92 @@
+import { statusTime } from "../../core/formats/time.js";
+import { type Activity, noActivity } from "../../core/model/activity.js";
+import type { Resolved } from "../../endpoints/resolve.js";
+import type { EndpointStatus, Phase } from "../../resources/endpoint/status.js";
+import type { Resource } from "../../resources/object.js";
+import type { EndpointRecord } from "../../store/store.js";
+import type { ClusterEvent } from "../cluster/cluster.js";
+import { conditionsOf, type Finding, readiness, toConditions } from "../status/conditions.js";
+import { handledTokens } from "./requests.js";
+
+const NO_MAIL: Finding = {
+  type: "Notifying",
+  status: "False",
+  reason: "NoMailServer",
+  message: "spec.notify.emails has no effect until Hookferry runs with --smtp-url (chart value smtp).",
+};
+
+function optionalTime(epochMs: number | undefined): string | undefined {
+  return epochMs === undefined ? undefined : statusTime(epochMs);
+}
+
+function phaseOf({ problem, spec }: Resolved, activity: Activity): Phase {
+  if (problem) return "Invalid";
+  if (spec?.suspend) return "Suspended";
+  if (activity.disabled !== undefined) return "Disabled";
+  return activity.lastAttemptFailed ? "Failing" : "Active";
+}
+
+/** The receiver's health is apart from `Ready`, so that someone else's outage cannot block a rollout. */
+function delivering(phase: Phase, activity: Activity): Finding {
+  const no = (reason: string, message: string): Finding => ({ type: "Delivering", status: "False", reason, message });
+  if (phase === "Invalid") return no("NotReady", "Deliveries are kept until the configuration is usable.");
+  if (phase === "Suspended") return no("Suspended", "Deliveries are kept until spec.suspend is turned off.");
+  if (phase === "Disabled") {
+    return no(
+      "Disabled",
+      `Disabled because ${activity.disabled}. Deliveries are kept; to send them, edit the spec or give the annotation hookferry.dev/resume a new value.`,
+    );
+  }
+  if (activity.probeAt !== undefined)
+    return no("CircuitOpen", `One probe goes out per cooldown. The last attempt failed: ${activity.lastError}`);
+  if (phase === "Failing") return no("AttemptsFailing", `The last attempt failed: ${activity.lastError}`);
+  if (activity.recent[0]?.error !== undefined)
+    return { type: "Delivering", status: "Unknown", reason: "Resumed", message: "Nothing has been sent since." };
+  if (activity.recent.length === 0)
+    return { type: "Delivering", status: "Unknown", reason: "NoAttempts", message: "Nothing has been sent yet." };
+  return { type: "Delivering", status: "True", reason: "Delivered", message: "The last attempt succeeded." };
+}
+
+export function endpointStatus(
+  resource: Resource,
+  resolved: Resolved,
+  record: EndpointRecord | undefined,
+  now: number,
+): EndpointStatus {
+  const activity = record?.activity ?? noActivity();
+  const { pending = 0, delivered = 0, failed = 0 } = record?.counts ?? {};
+  const { failedAttempts, consecutiveFailures } = activity;
+  const phase = phaseOf(resolved, activity);
+  return {
+    observedGeneration: resource.metadata.generation ?? 0,
+    phase,
+    conditions: toConditions(
+      [...readiness(resolved.problem), delivering(phase, activity), ...(resolved.cannotMail ? [NO_MAIL] : [])],
+      resource,
+      now,
+    ),
+    secretName: resolved.signingKey?.name,
+    publicKey: resolved.sender?.signer.publicKey,
+    handled: handledTokens(resource, record),
+    deliveries: { pending, delivered, failed, failedAttempts, consecutiveFailures },
+    lastSuccessTime: optionalTime(activity.lastSuccessAt),
+    lastFailureTime: optionalTime(activity.lastFailureAt),
+    lastError: activity.lastError,
+    recentAttempts: activity.recent.map(({ at, ...attempt }) => ({
+      ...attempt,
+      time: statusTime(at),
+      succeeded: attempt.error === undefined,
+    })),
+  };
+}
+
+/** The Kubernetes Event for a change of phase, if there was one. */
+export function phaseEvent(
+  before: unknown,
+  { phase = "Active", conditions }: EndpointStatus,
+): ClusterEvent | undefined {
+  if ((before as EndpointStatus | undefined)?.phase === phase) return undefined;
+  const about = phase === "Invalid" || phase === "Active" ? "Ready" : "Delivering";
+  const message = conditionsOf({ conditions }).find(({ type }) => type === about)?.message ?? "";
+  return { type: phase === "Active" || phase === "Suspended" ? "Normal" : "Warning", reason: phase, message };
+}

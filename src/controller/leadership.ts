@@ -1,0 +1,39 @@
+import type { Logger } from "pino";
+import { Loop } from "../core/runtime/loop.js";
+import type { Peers } from "../store/peers.js";
+import type { Election } from "./cluster/cluster.js";
+
+/** The jobs that one replica does for all. A replica that is alone has both. */
+export class Roles {
+  private standing = false;
+  readonly loop: Loop;
+
+  /** A replica stands for nothing, and takes no endpoints, until it is `synced`. */
+  constructor(
+    private readonly peers: Peers | undefined,
+    private readonly election: Election | undefined,
+    synced: () => boolean,
+    log: Logger,
+  ) {
+    const step = async (): Promise<number | undefined> => {
+      if (this.standing) return undefined;
+      if (!synced()) return 20;
+      this.standing = true;
+      peers?.volunteer(true);
+      election?.start();
+      return undefined;
+    };
+    this.loop = new Loop({ name: "joining the other replicas", log, intervalMs: 3_600_000, step });
+  }
+
+  /** Writes status, generates Secrets, carries out requests and watches Events. */
+  readonly leads = (): boolean => this.election?.leading ?? this.keepsHouse();
+
+  /** Prunes, and sends notices. This needs no API server, so it goes on while that is away. */
+  readonly keepsHouse = (): boolean => !this.peers || (this.peers.present && this.peers.willing[0] === this.peers.self);
+
+  async resign(): Promise<void> {
+    await this.loop.stop();
+    await this.election?.resign();
+  }
+}

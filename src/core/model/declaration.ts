@@ -1,0 +1,21 @@
+import type { RequestName } from "../../resources/endpoint/requests.js";
+import type { Subscription } from "./subscription.js";
+
+/** What the store remembers of an endpoint's resource. */
+export interface Declaration {
+  readonly subscription: Subscription;
+  /** A change of it gives a disabled endpoint another chance. */
+  readonly specHash?: string;
+  readonly retentionMs?: number;
+  readonly emails?: readonly string[];
+}
+
+/** Under `testOnChange`, the token is a digest of the URL that was last tested. */
+export type HandledName = RequestName | "testOnChange";
+
+export type RequestTokens = Readonly<Partial<Record<RequestName, string>>>;
+
+export interface Declaring extends Declaration {
+  /** Recorded as handled if the endpoint is new to the store: they were left in Git, not meant for now. */
+  readonly leftovers?: RequestTokens;
+}

@@ -1,0 +1,19 @@
+import type { LabelSelector } from "../../resources/selector.js";
+
+/** Which events an endpoint wants. It holds no secret, and is stored so that a deleted endpoint can keep collecting. */
+export interface Subscription {
+  readonly eventTypes: readonly string[];
+  readonly filter?: string;
+  readonly namespaceSelector?: LabelSelector;
+  /** When each `k8s.` pattern was added. Kubernetes Events from before then are history. */
+  readonly since?: Readonly<Record<string, number>>;
+}
+
+/** An endpoint that an event goes to. */
+export interface Target {
+  readonly endpoint: string;
+  /** The endpoint's filter could not be applied yet. It is applied before the delivery is sent. */
+  readonly unscreened?: boolean;
+  /** It goes as a batch of one, without waiting for others. */
+  readonly alone?: boolean;
+}

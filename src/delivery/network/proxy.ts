@@ -1,0 +1,71 @@
+import { once } from "node:events";
+import { type IncomingMessage, request } from "node:http";
+import { isIPv6, type Socket } from "node:net";
+import { unescape as percentDecode } from "node:querystring";
+import ipaddr from "ipaddr.js";
+import { UserError } from "../../core/runtime/errors.js";
+import { hostOf, matchesHost } from "../../endpoints/destination-policy.js";
+import { AttemptError } from "./attempt-error.js";
+
+export interface ProxySettings {
+  readonly proxyUrl: string | undefined;
+  readonly proxyBypass: readonly string[];
+  readonly proxyResolves: boolean;
+}
+
+function parseProxy(text: string | undefined, origin: string): URL | undefined {
+  if (!text) return undefined;
+  const full = text.includes("://") ? text : `http://${text}`;
+  if (/^https?:/i.test(full) && URL.canParse(full)) return new URL(full);
+  throw new UserError(`${origin}: expected an http:// or https:// URL`);
+}
+
+/** Which requests go through which proxy. */
+export class Proxies {
+  readonly resolves: boolean;
+  private readonly byProtocol: Readonly<Record<string, URL | undefined>>;
+  private readonly bypass: readonly string[];
+
+  constructor({ proxyUrl, proxyBypass, proxyResolves }: ProxySettings, env: NodeJS.ProcessEnv) {
+    const variable = (name: string): string | undefined => env[name] || env[name.toLowerCase()];
+    const chosen = parseProxy(proxyUrl, "--proxy-url");
+    const fromEnv = (name: string): URL | undefined => chosen ?? parseProxy(variable(name), name);
+    this.byProtocol = { "https:": fromEnv("HTTPS_PROXY"), "http:": fromEnv("HTTP_PROXY") };
+    this.bypass = [...proxyBypass, ...(variable("NO_PROXY") ?? "").split(/[\s,]+/)].filter(Boolean);
+    this.resolves = proxyResolves;
+  }
+
+  /** `addresses` are what the host has resolved to, if that is known: a CIDR in the bypass list covers names too. */
+  forUrl(url: URL, port: number, addresses: readonly string[] = []): URL | undefined {
+    const proxy = this.byProtocol[url.protocol];
+    const bypassed = (entry: string): boolean => [hostOf(url), ...addresses].some((host) => covers(entry, host, port));
+    return proxy && !this.bypass.some(bypassed) ? proxy : undefined;
+  }
+}
+
+function covers(entry: string, host: string, port: number): boolean {
+  if (entry === "*") return true;
+  if (ipaddr.isValidCIDR(entry)) {
+    const network = ipaddr.parseCIDR(entry);
+    return (
+      ipaddr.isValid(host) && ipaddr.process(host).kind() === network[0].kind() && ipaddr.process(host).match(network)
+    );
+  }
+  const [, bare = entry, only] = isIPv6(entry) ? [] : (/^\[?(.*?)\]?(?::(\d+))?$/.exec(entry) ?? []);
+  return (only === undefined || Number(only) === port) && matchesHost(`*.${bare.replace(/^\*?\./, "")}`, `.${host}`);
+}
+
+/** Asks the proxy at the other end of `socket` for a tunnel. */
+export async function tunnel(socket: Socket, proxy: URL, host: string, port: number): Promise<Socket> {
+  const target = `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+  const credentials = Buffer.from(`${percentDecode(proxy.username)}:${percentDecode(proxy.password)}`).toString(
+    "base64",
+  );
+  const headers = { host: target, ...(proxy.username && { "proxy-authorization": `Basic ${credentials}` }) };
+  const asking = request({ method: "CONNECT", path: target, headers, createConnection: () => socket }).end();
+  const [{ statusCode = 0 }] = (await once(asking, "connect")) as [IncomingMessage];
+  if (statusCode >= 200 && statusCode < 300) return socket;
+  socket.destroy();
+  const advice = statusCode === 403 && ipaddr.isValid(host) ? "; if it allows only names, see --proxy-resolves" : "";
+  throw new AttemptError(`it refused the tunnel with HTTP ${statusCode}${advice}`);
+}

@@ -1,0 +1,43 @@
+import type { Logger } from "pino";
+import { isoTime } from "../../core/formats/time.js";
+import { splitKey } from "../../core/model/delivery.js";
+import { OWN_SOURCE, type WebhookEvent } from "../../core/model/event.js";
+import { Loop } from "../../core/runtime/loop.js";
+import { jsonContent } from "../../ingest/sink/content.js";
+import type { Sink } from "../../ingest/sink/sink.js";
+import type { StoredNotice, Upkeep } from "../../store/maintenance/maintenance.js";
+
+export interface AnnouncerOptions {
+  readonly store: Upkeep;
+  readonly sink: Sink;
+  readonly active: () => boolean;
+  readonly log: Logger;
+}
+
+const AT_ONCE = 250;
+
+function toEvent({ id, kind, at, endpoint, reason, deliveryId, eventId, eventType }: StoredNotice): WebhookEvent {
+  const { namespace, name } = splitKey(endpoint);
+  const data = { namespace: namespace || undefined, endpoint: name, reason, deliveryId, eventId, eventType };
+  return {
+    namespace,
+    id,
+    type: `hookferry.${kind}`,
+    source: `${OWN_SOURCE}operator`,
+    subject: name,
+    timestamp: isoTime(at),
+    ...jsonContent(Buffer.from(JSON.stringify(data))),
+  };
+}
+
+/** Publishes the store's notices as `hookferry.*` events. After a crash, a notice's id stops it going out twice. */
+export function announcerLoop({ store, sink, active, log }: AnnouncerOptions): Loop {
+  const step = async (): Promise<number | undefined> => {
+    const notices = active() ? await store.notices(AT_ONCE) : [];
+    if (notices.length === 0) return undefined;
+    await sink.storeIfWanted(notices.map((notice) => ({ event: toEvent(notice), about: notice.endpoint })));
+    await store.dropNotices(notices.map(({ seq }) => seq));
+    return notices.length === AT_ONCE ? 0 : undefined;
+  };
+  return new Loop({ name: "publishing hookferry events", log, intervalMs: 500, step });
+}

@@ -1,0 +1,258 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { type Gate, gateOf } from "../../core/model/activity.js";
+import type { EndpointKey, QueuedDelivery } from "../../core/model/delivery.js";
+import { isPlain } from "../../core/model/flow.js";
+import { Alarm } from "../../core/runtime/alarm.js";
+import { messageOf } from "../../core/runtime/errors.js";
+import { pause } from "../../core/runtime/loop.js";
+import { Slots } from "../../core/runtime/slots.js";
+import type { Sender } from "../../endpoints/sender.js";
+import type { EndpointTable } from "../../endpoints/table.js";
+import type { Job, Permit, PermitRequest, Standing } from "../../store/store.js";
+import type { Leases } from "./leases.js";
+import { rateRequest, spent, unused } from "./rate-limit.js";
+import { bytesToLoad, Courier, type CourierOptions } from "./worker.js";
+
+export interface LaneOptions extends CourierOptions {
+  readonly table: EndpointTable;
+  /** Absent if the store is not shared. */
+  readonly leases: Pick<Leases, "epoch" | "observe"> | undefined;
+}
+
+/** Jobs kept in hand beyond those in flight. The rest of a backlog stays in the store. */
+const READ_AHEAD = 64;
+/** Jobs in hand are read again after this long, in case they have been cancelled. */
+const FRESH_MS = 1000;
+/** One endpoint's part of the byte budget, so that a hanging receiver cannot hold all of it. */
+const BUDGET_SHARE = 1 / 4;
+const TRY_AGAIN_MS = 1000;
+
+/** Decides what one endpoint sends next, and when. Lanes share nothing that one of them could use up. */
+export class Lane {
+  readonly courier: Courier;
+  private readonly alarm = new Alarm(() => this.wake());
+  private ready: { readonly job: Job; readonly readAt: number; readonly sender: Sender }[] = [];
+  /** Started, and not yet settled. */
+  private readonly running = new Slots<{ readonly seq: number; readonly done: Promise<void> }>();
+  private sending = 0;
+  private sendingBytes = 0;
+  /** A failure may close the gate, so nothing starts until the store has said whether it did. */
+  private unsettledFailures = 0;
+  private standing: Standing | undefined;
+  private standingIsStale = true;
+  /** The store may hold due work that is not in hand. */
+  private behind = true;
+  /** Waiting for the store, on a claim or on permits. */
+  private asking = false;
+  private outOfPermits = false;
+  private highestClaimed = 0;
+  /** Offered while a claim is out, which may bring them too. */
+  private latecomers: QueuedDelivery[] | undefined;
+  private stopped = false;
+  private lastActiveAt = Date.now();
+
+  constructor(
+    private readonly key: EndpointKey,
+    private readonly options: LaneOptions,
+  ) {
+    this.courier = new Courier(key, options);
+  }
+
+  /** A delivery that was just stored. If nothing is ahead of it, it goes out without being read back. */
+  offer(delivery: QueuedDelivery): void {
+    if (this.latecomers && this.latecomers.length < READ_AHEAD) this.latecomers.push(delivery);
+    else this.takeFresh(delivery);
+    this.pump();
+  }
+
+  /** Something has changed in the store or in the endpoint. */
+  wake(forget?: "and forget"): void {
+    if (forget) this.ready = [];
+    this.behind = true;
+    this.standingIsStale = true;
+    this.outOfPermits = false;
+    this.pump();
+  }
+
+  /** Keeps the lane, and its connections, from being closed as idle. */
+  touch(): void {
+    this.lastActiveAt = Date.now();
+  }
+
+  idleSince(): number | undefined {
+    return this.running.size > 0 || this.asking ? undefined : this.lastActiveAt;
+  }
+
+  /** Starts nothing more, and waits for what is under way. */
+  async drain(): Promise<void> {
+    this.stopped = true;
+    await this.settled();
+    this.alarm.clear();
+  }
+
+  async settled(): Promise<void> {
+    await Promise.all(this.running.values().map(({ done }) => done));
+  }
+
+  private sender(): Sender | undefined {
+    const { table, leases } = this.options;
+    return this.stopped || (leases && leases.epoch(this.key) === undefined) ? undefined : table.get(this.key)?.sender;
+  }
+
+  private takeFresh(delivery: QueuedDelivery): void {
+    const sender = this.sender();
+    const isNext = !this.behind && delivery.seq > this.highestClaimed && !delivery.unscreened;
+    if (sender && isPlain(sender.flow) && isNext && !this.latecomers && this.ready.length < READ_AHEAD)
+      this.ready.push({ job: { id: delivery.id, members: [delivery] }, readAt: Date.now(), sender });
+    else this.behind = true;
+  }
+
+  private gate(): Gate {
+    return this.standing ? gateOf(this.standing, Date.now()) : { kind: "open" };
+  }
+
+  /** How many more jobs may start now. */
+  private room(sender: Sender): number {
+    const { kind } = this.gate();
+    if (kind === "closed" || this.unsettledFailures > 0) return 0;
+    if (kind === "probe" || sender.flow.ordering === "strict") return this.running.size === 0 ? 1 : 0;
+    // The second limit stops the sending when outcomes cannot be stored, since each would be repeated after a crash.
+    return Math.min(sender.maxConcurrency - this.sending, 2 * sender.maxConcurrency - this.running.size);
+  }
+
+  private pump(): void {
+    const sender = this.sender();
+    const gate = this.gate();
+    const [oldest] = this.ready;
+    if (oldest && (oldest.sender !== sender || gate.kind === "closed" || Date.now() - oldest.readAt > FRESH_MS)) {
+      this.ready = [];
+      this.behind = true;
+    }
+    if (!sender || this.asking) return;
+    if (gate.kind === "closed") {
+      if (gate.until !== undefined) this.alarm.setFor(gate.until);
+      if (this.standingIsStale) this.ask(() => this.claim(sender, 0));
+      return;
+    }
+    if (!sender.rateLimit) while (this.startNext(sender));
+    const room = this.room(sender);
+    if (room <= 0 || this.outOfPermits) return;
+    const permits = this.nextFits() && rateRequest(sender, Math.min(room, this.ready.length), Date.now());
+    if (permits) this.ask(() => this.startWithPermits(sender, permits));
+    // A batch has up to thousands of members, so those are not read ahead.
+    else if (this.behind && this.ready.length === 0)
+      this.ask(() => this.claim(sender, sender.flow.batch ? room : Math.min(READ_AHEAD, 4 * room)));
+  }
+
+  private ask(question: () => Promise<void>): void {
+    this.asking = true;
+    void this.patiently("cannot read the queue yet", "debug", question).then(() => {
+      this.asking = false;
+      this.pump();
+    });
+  }
+
+  private async patiently(message: string, level: "debug" | "error", work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      this.options.log[level]({ endpoint: this.key, error: messageOf(error) }, message);
+      await pause(TRY_AGAIN_MS, this.courier.signal);
+      this.behind = true;
+      this.standingIsStale = true;
+    }
+  }
+
+  private async claim(sender: Sender, limit: number): Promise<void> {
+    this.behind &&= limit === 0;
+    this.standingIsStale = false;
+    const held = this.running.values().map(({ seq }) => seq);
+    const epoch = this.options.leases?.epoch(this.key);
+    const latecomers: QueuedDelivery[] = [];
+    this.latecomers = latecomers;
+    const claim = await this.options.store
+      .claim({ epoch, endpoint: this.key, flow: sender.flow, now: Date.now(), limit, held })
+      .finally(() => {
+        this.latecomers = undefined;
+      });
+    this.learn(claim.standing);
+    // The lease can have gone to another replica, and come back, while the store was answering.
+    if (epoch !== this.options.leases?.epoch(this.key)) return this.wake();
+    for (const job of claim.jobs) {
+      this.ready.push({ job, readAt: Date.now(), sender });
+      this.highestClaimed = Math.max(this.highestClaimed, job.members[0].seq);
+    }
+    this.behind ||= claim.more;
+    // Leaving these to another claim would keep a busy lane reading back everything that it is offered.
+    for (const delivery of latecomers) if (!claim.jobs.some(({ id }) => id === delivery.id)) this.takeFresh(delivery);
+    if (claim.nextDueAt !== undefined) this.alarm.setFor(claim.nextDueAt);
+    if (claim.unscreened.length > 0) await this.courier.screen(claim.unscreened, sender);
+    // Rearranging a long queue takes many claims in a row, and SQLite answers them without ever yielding.
+    if (claim.more && claim.jobs.length === 0) await nextTurn();
+  }
+
+  private async startWithPermits(sender: Sender, request: PermitRequest): Promise<void> {
+    const { store } = this.options;
+    // Set first, so that an attempt which ends during the wait can lift it.
+    this.outOfPermits = true;
+    const { permits, nextAt } = await store.takePermits(this.key, request, Date.now()).catch((error: unknown) => {
+      this.outOfPermits = false;
+      throw error;
+    });
+    if (nextAt === undefined) this.outOfPermits = false;
+    // A call elsewhere may hand its permit back sooner than it expires.
+    else this.alarm.setFor(Math.min(nextAt, Date.now() + (sender.rateLimit?.perMs ?? 0)));
+    // A permit that was held through a long pause no longer counts against the limit.
+    const usable = ({ expiresAt }: Permit): boolean => this.sender() === sender && Date.now() < expiresAt;
+    const spare = permits.filter((permit) => !usable(permit) || !this.startNext(sender, permit));
+    if (spare.length > 0) await store.updatePermits(this.key, spare.map(unused));
+  }
+
+  private nextFits(): boolean {
+    const [next] = this.ready;
+    if (!next) return false;
+    return (
+      this.sendingBytes === 0 ||
+      this.sendingBytes + bytesToLoad(next.job.members) <= this.options.budget.capacity * BUDGET_SHARE
+    );
+  }
+
+  private startNext(sender: Sender, permit?: Permit): boolean {
+    const job = this.nextFits() && this.room(sender) > 0 ? this.ready.shift()?.job : undefined;
+    if (!job) return false;
+    this.touch();
+    const done = this.patiently("cannot send a delivery yet", "error", () => this.run(job, sender, permit)).then(() => {
+      this.running.take(slot);
+      this.pump();
+    });
+    const slot = this.running.add({ seq: job.members[0].seq, done });
+    return true;
+  }
+
+  private async run(job: Job, sender: Sender, permit: Permit | undefined): Promise<void> {
+    const epoch = this.options.leases?.epoch(this.key);
+    const bytes = bytesToLoad(job.members);
+    this.sending++;
+    this.sendingBytes += bytes;
+    const outcome = await this.courier.send(job, sender).finally(() => {
+      this.sending--;
+      this.sendingBytes -= bytes;
+    });
+    if (!outcome) return this.wake("and forget");
+    const failures = outcome.verdict.kind === "delivered" ? 0 : 1;
+    this.unsettledFailures += failures;
+    const settled = this.courier.settle(job, outcome, sender, permit && [spent(permit, sender, Date.now())], epoch);
+    this.pump();
+    this.learn(await settled);
+    this.unsettledFailures -= failures;
+    this.outOfPermits = false;
+    // The next in line may be free now.
+    this.behind ||= !isPlain(sender.flow);
+    if (outcome.verdict.kind === "retry") this.alarm.setFor(outcome.verdict.at);
+  }
+
+  private learn(standing: Standing | undefined): void {
+    if (standing) this.options.leases?.observe(this.key, standing.epoch);
+    if (standing && standing.version >= (this.standing?.version ?? 0)) this.standing = standing;
+  }
+}

@@ -1,0 +1,73 @@
+import { isKubernetesPattern } from "../core/model/event-types.js";
+import type { Subscription } from "../core/model/subscription.js";
+import { clusterEndpointSpec, type EndpointSpec, endpointSpec } from "../resources/endpoint/spec.js";
+import type { Resource } from "../resources/object.js";
+import { parseFields } from "../resources/parse.js";
+import { type ConfigError, firstProblem, orProblem } from "./config-error.js";
+import { type SecretKey, SecretReader, type SecretSource } from "./secret-reader.js";
+import { type OperatorRules, resolveSender, type Sender } from "./sender.js";
+import { signingKeyRef } from "./signer.js";
+
+/** What one version of an endpoint's spec and Secrets comes to. */
+export interface Resolved {
+  readonly spec?: EndpointSpec;
+  /** Absent only if not even the event types or the selector can be read. */
+  readonly subscription?: Subscription;
+  readonly signingKey?: SecretKey;
+  readonly sender?: Sender;
+  readonly problem?: ConfigError;
+  /** It asks for email, and the operator has no mail server. */
+  readonly cannotMail?: boolean;
+  readonly secretNames: ReadonlySet<string>;
+}
+
+/** Reads as much as it can of a broken spec, so that the endpoint goes on collecting. */
+function subscriptionOf(spec: unknown, isCluster: boolean): Subscription | undefined {
+  const { eventTypes, filter, namespaceSelector } = (spec ?? {}) as Record<string, unknown>;
+  const { shape } = clusterEndpointSpec;
+  const types = shape.eventTypes.safeParse(eventTypes);
+  const selector = parseFields(shape.namespaceSelector, (isCluster && namespaceSelector) || undefined, []);
+  // An empty filter does not compile, so events wait for the real one.
+  const source = filter === undefined || filter === null ? undefined : (shape.filter.safeParse(filter).data ?? "");
+  return types.success && !selector.problems
+    ? { eventTypes: types.data, filter: source, namespaceSelector: selector.value }
+    : undefined;
+}
+
+/** Notes since when each `k8s.` pattern has been wanted: from the resource's creation, or from the edit that added it. */
+export function withSince(
+  subscription: Subscription,
+  stored: Subscription | undefined,
+  { metadata }: Resource,
+  now: number,
+): Subscription {
+  const patterns = subscription.eventTypes.filter(isKubernetesPattern);
+  if (patterns.length === 0) return subscription;
+  // Events have their times in whole seconds.
+  const added = (!stored && Date.parse(metadata.creationTimestamp ?? "")) || now - (now % 1000);
+  return {
+    ...subscription,
+    since: Object.fromEntries(patterns.map((pattern) => [pattern, stored?.since?.[pattern] ?? added])),
+  };
+}
+
+export function resolveEndpoint(
+  resource: Resource,
+  source: SecretSource,
+  rules: OperatorRules,
+  isCluster = false,
+): Resolved {
+  const secrets = new SecretReader(source);
+  const { value: spec, problems } = parseFields<EndpointSpec>(
+    isCluster ? clusterEndpointSpec : endpointSpec,
+    resource.spec,
+    ["spec"],
+  );
+  const base = { spec, subscription: subscriptionOf(resource.spec, isCluster), secretNames: secrets.names };
+  if (!spec) return { ...base, problem: firstProblem(problems) };
+  const { name } = resource.metadata;
+  const signingKey = signingKeyRef(name, spec.signing);
+  if (signingKey) secrets.names.add(signingKey.name);
+  const { value: sender, problem } = orProblem(() => resolveSender({ name, isCluster }, spec, secrets, rules));
+  return { ...base, signingKey, sender, problem, cannotMail: Boolean(spec.notify?.emails.length) && !rules.canMail };
+}

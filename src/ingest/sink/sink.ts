@@ -1,0 +1,52 @@
+import type { EndpointKey } from "../../core/model/delivery.js";
+import type { WebhookEvent } from "../../core/model/event.js";
+import type { EndpointTable } from "../../endpoints/table.js";
+import type { Receipt, Store, Submission } from "../../store/store.js";
+import { Catalogue } from "../catalogue/catalogue.js";
+import { NamespaceRate } from "./namespace-rate.js";
+import type { Publication } from "./publication.js";
+
+export interface SinkOptions {
+  readonly table: EndpointTable;
+  readonly store: Store;
+  readonly namespaceRate?: number;
+  /** Told of what has been stored. */
+  readonly onStored: (receipts: readonly Receipt[], submissions: readonly Submission[]) => void;
+}
+
+/** The one way in for events, wherever they come from. Each store resolves once all is on disk, or stores nothing. */
+export class Sink {
+  readonly catalogue = new Catalogue();
+  readonly rate: NamespaceRate;
+
+  constructor(private readonly options: SinkOptions) {
+    this.rate = new NamespaceRate(options.namespaceRate);
+  }
+
+  /** Throws unless a producer's events are within its namespace's rate and conform to its catalogue. */
+  admit(namespace: string, { events, isArray }: Publication): void {
+    this.rate.take(namespace, events.length);
+    for (const [i, event] of events.entries()) this.catalogue.enforce(event, isArray ? `[${i}].` : "");
+  }
+
+  store(events: readonly WebhookEvent[]): Promise<Receipt[]> {
+    return this.submit(events.map((event) => ({ event, targets: this.options.table.match(event) })));
+  }
+
+  /** For Hookferry's own events, which are not worth keeping unless someone wants them. None goes to the endpoint that it is `about`. */
+  storeIfWanted(news: readonly { readonly event: WebhookEvent; readonly about?: EndpointKey }[]): Promise<Receipt[]> {
+    const submissions = news.map(({ event, about }) => ({
+      event,
+      targets: this.options.table.match(event).filter(({ endpoint }) => endpoint !== about),
+    }));
+    return this.submit(submissions.filter(({ targets }) => targets.length > 0));
+  }
+
+  /** For events whose endpoints are already chosen. */
+  async submit(submissions: readonly Submission[]): Promise<Receipt[]> {
+    if (submissions.length === 0) return [];
+    const receipts = await this.options.store.accept(submissions, Date.now());
+    this.options.onStored(receipts, submissions);
+    return receipts;
+  }
+}

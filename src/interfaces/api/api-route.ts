@@ -1,0 +1,78 @@
+import type { z } from "zod";
+import type { Access, Cluster } from "../../controller/cluster/cluster.js";
+import { quote } from "../../core/formats/text.js";
+import { badField, Problem, tryLater } from "../../core/runtime/problem.js";
+import { NAMESPACE_NAME } from "../../resources/fields.js";
+import type { Reply } from "./http/exchange.js";
+import type { Call, Route } from "./http/router.js";
+
+/** A route under `/v1/namespaces/{ns}`. Nothing reaches `handle` without the access that it `needs`. */
+export interface ApiRoute extends Pick<Route, "method" | "path"> {
+  readonly needs: Omit<Access, "namespace">;
+  /** It is under `/v1/cluster` too, for cluster endpoints, where `handle` gets "" for a namespace. */
+  readonly inCluster?: boolean;
+  readonly doc: {
+    readonly id: string;
+    readonly summary: string;
+    readonly query?: z.ZodType;
+    readonly body?: z.ZodType;
+    readonly status?: number;
+    readonly answer: z.ZodType;
+  };
+  readonly handle: (call: Call, namespace: string) => Promise<Reply>;
+}
+
+export interface Gate {
+  readonly cluster: Cluster;
+  /** Empty means all. */
+  readonly namespaces: readonly string[];
+  readonly synced: () => boolean;
+}
+
+export function bearerToken({ request }: Call): string | undefined {
+  return /^bearer\s+(\S+)$/i.exec(request.headers.authorization ?? "")?.[1];
+}
+
+/** An event matched against half of the endpoints would be lost to the other half. */
+export function requireSynced(synced: () => boolean): void {
+  if (!synced()) throw tryLater(503, "Hookferry is starting, and has not read all resources yet");
+}
+
+async function admit(call: Call, access: Access, { cluster, namespaces, synced }: Gate): Promise<void> {
+  const decision = await cluster.authorize(bearerToken(call), access);
+  if (decision.kind === "unauthenticated")
+    throw new Problem(401, decision.message, { headers: { "www-authenticate": "Bearer" } });
+  if (decision.kind === "forbidden") throw new Problem(403, decision.message);
+  if (decision.kind === "unavailable") throw tryLater(503, decision.message);
+  if (namespaces.length > 0 && !namespaces.includes(access.namespace)) {
+    const what = access.namespace ? `namespace "${access.namespace}"` : "cluster endpoints";
+    throw new Problem(404, `this Hookferry does not watch ${what} (--watch-namespace, chart value watchNamespaces)`);
+  }
+  requireSynced(synced);
+}
+
+export function guarded({ method, path, needs, inCluster, handle }: ApiRoute, gate: Gate): Route[] {
+  const inNamespace: Route = {
+    method,
+    path: `/v1/namespaces/:ns${path}`,
+    handle: async (call) => {
+      const namespace = call.params.ns ?? "";
+      if (!NAMESPACE_NAME.test(namespace)) throw badField("namespace", `${quote(namespace)} is not a namespace name`);
+      await admit(
+        call,
+        { namespace, verb: needs.verb, resource: needs.resource, subresource: needs.subresource },
+        gate,
+      );
+      return handle(call, namespace);
+    },
+  };
+  const clusterWide: Route = {
+    method,
+    path: `/v1/cluster${path}`,
+    handle: async (call) => {
+      await admit(call, { namespace: "", ...needs, resource: `cluster${needs.resource}` }, gate);
+      return handle(call, "");
+    },
+  };
+  return inCluster ? [inNamespace, clusterWide] : [inNamespace];
+}

@@ -1,0 +1,70 @@
+import { once } from "node:events";
+import { createServer, type RequestListener, type Server, type ServerResponse } from "node:http";
+import { createServer as createTlsServer } from "node:https";
+import type { AddressInfo } from "node:net";
+import { messageOf, UserError } from "../../../core/runtime/errors.js";
+import { Slots } from "../../../core/runtime/slots.js";
+import type { ServerCertificate } from "./certificate.js";
+
+export interface ListenAddress {
+  /** Undefined for every interface. */
+  readonly host: string | undefined;
+  readonly port: number;
+}
+
+export interface Listener {
+  readonly url: string;
+  /** Takes no more connections, and gives requests under way `graceMs` to finish. */
+  close(graceMs: number): Promise<void>;
+}
+
+const TIMEOUTS = {
+  headersTimeout: 5000,
+  requestTimeout: 300_000,
+  connectionsCheckingInterval: 1000,
+  // Longer than the idle limit of common proxies, so that they are the ones to close.
+  keepAliveTimeout: 95_000,
+};
+
+function newServer(certificate: ServerCertificate | undefined): Server {
+  if (!certificate) return createServer(TIMEOUTS);
+  const server = createTlsServer({ ...TIMEOUTS, ...certificate.current, handshakeTimeout: TIMEOUTS.headersTimeout });
+  certificate.onChange((pair) => server.setSecureContext(pair));
+  return server;
+}
+
+/** `flag` is how the user can choose another address. */
+export async function listen(
+  flag: string,
+  { host, port }: ListenAddress,
+  handler: RequestListener,
+  certificate?: ServerCertificate,
+): Promise<Listener> {
+  const open = new Slots<ServerResponse>();
+  const tracked: RequestListener = (request, response) => {
+    const slot = open.add(response);
+    response.once("close", () => open.take(slot));
+    if (!server.listening) response.shouldKeepAlive = false;
+    handler(request, response);
+  };
+  // Handling "Expect: 100-continue" ourselves lets a request be refused before its body is sent.
+  const server: Server = newServer(certificate).on("request", tracked).on("checkContinue", tracked);
+  try {
+    await once(server.listen({ host, port, backlog: 4096 }), "listening");
+  } catch (error) {
+    throw new UserError(
+      `cannot listen on ${host ?? ""}:${port} (${messageOf(error)}); choose another address with ${flag}`,
+    );
+  }
+  const bound = server.address() as AddressInfo;
+  return {
+    url: `${certificate ? "https" : "http"}://${bound.family === "IPv6" ? `[${bound.address}]` : bound.address}:${bound.port}`,
+    close: async (graceMs) => {
+      const closed = once(server.close(), "close");
+      for (const response of open.values()) response.shouldKeepAlive = false;
+      const deadline = setTimeout(() => server.closeAllConnections(), graceMs);
+      await closed;
+      clearTimeout(deadline);
+    },
+  };
+}

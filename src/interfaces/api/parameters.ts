@@ -1,0 +1,43 @@
+import type { z } from "zod";
+import { jsonShape } from "../../core/formats/json-scan.js";
+import { shorten } from "../../core/formats/text.js";
+import { badField, Problem } from "../../core/runtime/problem.js";
+import { decodeText, mediaType } from "../../ingest/sink/content.js";
+import { JsonFields } from "../../ingest/sink/json-fields.js";
+import { formatPath, parseFields } from "../../resources/parse.js";
+import type { Call } from "./http/router.js";
+
+/** A JSON object in the body, if there is a body. */
+export async function bodyFields({ request, body }: Call): Promise<JsonFields | undefined> {
+  const json = decodeText(await body(), mediaType(request.headers["content-type"]));
+  if (json.length === 0) return undefined;
+  if (jsonShape(json) !== "object") throw new Problem(400, "the body must be a JSON object, or empty");
+  return new JsonFields(json, "");
+}
+
+/** From the query, and from `fields` if given. A misspelt one is refused: ignoring it would widen a replay. */
+export function parameters<T>(schema: z.ZodType<T>, { query }: Pick<Call, "query">, fields?: JsonFields): T {
+  const given = [...query, ...(fields?.names().map((name): [string, unknown] => [name, fields.value(name)]) ?? [])];
+  const twice = given.find(([name], i) => given.findIndex(([other]) => other === name) < i);
+  if (twice) throw badField(shorten(twice[0], 64), "is given twice");
+  const { value, problems } = parseFields(schema, Object.fromEntries(given.filter(([, each]) => each !== "")), []);
+  if (problems?.[0])
+    throw badField(
+      shorten(formatPath(problems[0].path), 64),
+      problems[0].message.replace("unknown field", "unknown parameter"),
+    );
+  return value as T;
+}
+
+/** A few whole numbers as an opaque token. */
+export function toToken(...numbers: number[]): string {
+  return numbers.map((number) => number.toString(36)).join("-");
+}
+
+export function fromToken(token: string | undefined, length: number): number[] | undefined {
+  if (token === undefined) return undefined;
+  const parts = token.split("-");
+  if (parts.length !== length || !parts.every((part) => /^[0-9a-z]{1,10}$/.test(part)))
+    throw badField("continue", "is not a token that this route gave");
+  return parts.map((part) => Number.parseInt(part, 36));
+}

@@ -1,0 +1,174 @@
+// The shapes of the HTTP API: the one source of its types, its checks and its OpenAPI document.
+import { z } from "zod";
+import { DELIVERY_STATES } from "../../core/model/delivery.js";
+import { endpointStatus } from "../../resources/endpoint/status.js";
+
+const time = z.string().meta({ format: "date-time" });
+const count = z.int().min(0);
+const word = z
+  .string()
+  .max(512)
+  .regex(/^[^\0]*$/, "must not hold a NUL");
+const moment = word.describe("An RFC 3339 time, or a duration such as `2h` for that long ago.");
+const state = z.enum(DELIVERY_STATES);
+
+export const problem = z.object({
+  title: z.string(),
+  status: z.int(),
+  detail: z.string().describe("The cause, and often what to do."),
+  field: z.string().optional().describe("The field, header or parameter at fault."),
+});
+
+export const eventAttributes = z.object({
+  id: z
+    .string()
+    .optional()
+    .describe("Unique for its namespace and source. Default: `Idempotency-Key`, else a new UUID."),
+  source: z.string().optional(),
+  subject: z.string().optional(),
+  timestamp: time.optional(),
+});
+
+export const newEvent = z.object({ type: z.string(), data: z.unknown(), ...eventAttributes.shape });
+export const publication = z.union([newEvent, z.array(newEvent)]);
+
+export const receipt = z.object({
+  id: z.string(),
+  duplicate: z.boolean(),
+  deliveries: count,
+  state: state.exclude(["cancelled"]).optional().describe("Of a duplicate: how the first copy stands."),
+});
+export const receipts = z.union([receipt, z.object({ items: z.array(receipt) })]);
+
+export const callResult = z.object({ deliveryId: z.string(), statusCode: z.int(), body: z.unknown() });
+
+export const endpoint = z.object({
+  metadata: z.object({ name: z.string(), namespace: z.string().optional() }),
+  spec: z.looseObject({}).describe("As in the resource."),
+  status: endpointStatus.optional(),
+});
+export const endpoints = z.object({ items: z.array(endpoint) });
+
+export const traffic = z.object({
+  start: time.describe("When the first step began."),
+  stepSeconds: count,
+  items: z.array(z.object({ endpoint: z.string(), succeeded: z.array(count), failed: z.array(count) })),
+});
+
+export const delivery = z.object({
+  id: z.string(),
+  endpoint: z.string(),
+  state,
+  namespace: z.string().describe("The event's."),
+  eventId: z.string(),
+  eventType: z.string(),
+  eventSource: z.string().optional(),
+  subject: z.string().optional(),
+  createdAt: time,
+  finishedAt: time.optional(),
+  nextAttemptAt: time.optional(),
+  attemptCount: count,
+  lastError: z.string().optional(),
+  batchId: z.string().optional().describe("The id that the receiver sees, for a member of a batch."),
+  test: z.boolean().optional(),
+  call: z.boolean().optional(),
+});
+export const deliveries = z.object({
+  items: z.array(delivery),
+  continue: z.string().optional().describe("Pass it back for the next page."),
+});
+
+export const attempt = z.object({
+  id: z.string(),
+  number: count,
+  startedAt: time,
+  durationMs: count,
+  error: z.string().optional().describe("Absent if it succeeded."),
+  request: z
+    .object({
+      url: z.string(),
+      headers: z.record(z.string(), z.string()).describe("As sent, with credentials masked."),
+      body: z.string().describe("The first 32 KiB."),
+      bodyBytes: count,
+      truncated: z.boolean(),
+    })
+    .optional(),
+  response: z.object({ statusCode: z.int(), body: z.string().describe("The first 1 KiB.") }).optional(),
+});
+
+export const deliveryDetail = delivery.extend({
+  waiting: z.string().optional().describe("What holds a pending delivery back."),
+  attempts: z.array(attempt).describe("The last 100, oldest first."),
+});
+
+export const eventDetail = z.object({
+  id: z.string(),
+  type: z.string(),
+  source: z.string().optional(),
+  subject: z.string().optional(),
+  timestamp: time,
+  acceptedAt: time,
+  contentType: z.string(),
+  peer: z.string().optional(),
+  forwardedFor: z.string().optional(),
+  deliveries: z.array(delivery),
+  unmatched: z
+    .array(z.object({ endpoint: z.string(), reason: z.string() }))
+    .describe("The namespace's other endpoints."),
+  dataOmitted: z.string().optional().describe("Why there is no data."),
+  data_base64: z.string().optional(),
+  data: z.unknown().optional(),
+});
+
+const selection = {
+  type: word.optional().describe("One event type."),
+  since: moment.optional(),
+  until: moment.optional(),
+  continue: word.optional(),
+};
+
+export const logQuery = z.strictObject({
+  endpoint: word.optional(),
+  state: state.optional(),
+  search: word.optional().describe("The id of a delivery, a batch or an event, or a subject."),
+  ...selection,
+  limit: z.coerce.number().int().min(1).max(1000).default(50),
+});
+
+const stepLimit = z.coerce
+  .number()
+  .int()
+  .min(1)
+  .optional()
+  .describe("Stop after about this many, and answer with `continue`.");
+export const replayQuery = z.strictObject({
+  state: state.exclude(["pending"]).default("failed"),
+  ...selection,
+  limit: stepLimit,
+});
+export const cancelQuery = z.strictObject({
+  state: state.extract(["pending"]).default("pending"),
+  ...selection,
+  limit: stepLimit,
+});
+export const repaired = z.object({ count, continue: z.string().optional() });
+
+export const eventQuery = z.strictObject({
+  source: word.optional().describe("Needed if several sources have used the id."),
+});
+export const testRequest = z.strictObject({
+  type: z.string().optional().describe("Default: `hookferry.test`."),
+  data: z.unknown().optional().describe("Default: the catalogue's example for that type."),
+});
+export const testQueued = z.object({ eventId: z.string(), deliveryId: z.string() });
+
+export type Endpoint = z.output<typeof endpoint>;
+export type Traffic = z.output<typeof traffic>;
+export type Delivery = z.output<typeof delivery>;
+export type Deliveries = z.output<typeof deliveries>;
+export type Attempt = z.output<typeof attempt>;
+export type DeliveryDetail = z.output<typeof deliveryDetail>;
+export type EventDetail = z.output<typeof eventDetail>;
+export type Receipt = z.output<typeof receipt>;
+export type Repaired = z.output<typeof repaired>;
+export type TestQueued = z.output<typeof testQueued>;

@@ -1,0 +1,42 @@
+import { basename } from "node:path";
+import { Command } from "commander";
+import { VERSION } from "../../core/version.js";
+import { addAsyncApi } from "./commands/asyncapi.js";
+import { addDeliveries } from "./commands/deliveries.js";
+import { addEndpoints } from "./commands/endpoints.js";
+import { addListen } from "./commands/listen.js";
+import { addMigrate } from "./commands/migrate.js";
+import { addPublish } from "./commands/publish.js";
+import { addRepairs } from "./commands/repair.js";
+import { addRequests } from "./commands/requests.js";
+import { addRun } from "./commands/run.js";
+import { addShow } from "./commands/show.js";
+import { addTest } from "./commands/test.js";
+import { addValidate } from "./commands/validate.js";
+
+export function createProgram(): Command {
+  const program = new Command(
+    basename(process.argv[1] ?? "") === "kubectl-hookferry" ? "kubectl hookferry" : "hookferry",
+  )
+    .description("Outbound webhooks for Kubernetes.")
+    .version(VERSION)
+    .showHelpAfterError("(add --help for usage)")
+    // 1 is for a command that ran and failed.
+    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2));
+  for (const add of [
+    addRun,
+    addValidate,
+    addListen,
+    addPublish,
+    addEndpoints,
+    addDeliveries,
+    addShow,
+    addRepairs,
+    addTest,
+    addRequests,
+    addAsyncApi,
+    addMigrate,
+  ])
+    add(program);
+  return program;
+}

@@ -1,0 +1,149 @@
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
+import { type DeliveryState, type EndpointKey, splitKey } from "../../core/model/delivery.js";
+import type { Outcome } from "../../delivery/request/attempt.js";
+import type { Job, Receipt, Store, Submission } from "../../store/store.js";
+
+type Labels = { readonly namespace: string; readonly endpoint: string };
+
+const BY_ENDPOINT = ["namespace", "endpoint"] as const;
+const ENDS = ["delivered", "failed", "cancelled"] as const;
+const RESULTS = ["success", "failure"] as const;
+
+function labelsOf(key: EndpointKey): Labels {
+  const { namespace, name } = splitKey(key);
+  return { namespace, endpoint: name };
+}
+
+/** Counters are this replica's own. Gauges come from the store at each scrape, and are the same on every replica. */
+export class Metrics {
+  private readonly registry = new Registry();
+  private readonly events = this.counter("events_total", "Events stored, repeats aside.", ["namespace"]);
+  private readonly attempts = this.counter("attempts_total", "Requests made to receivers.", [...BY_ENDPOINT, "result"]);
+  private readonly deliveries = this.counter("deliveries_total", "Deliveries that have ended, by how.", [
+    ...BY_ENDPOINT,
+    "state",
+  ]);
+  private readonly rejected = this.counter("rejected_requests_total", "Requests answered with an error.", [
+    "namespace",
+    "port",
+    "status",
+  ]);
+  private readonly duration = this.histogram(
+    "attempt_duration_seconds",
+    "How long attempts take.",
+    [0.01, 0.05, 0.25, 1, 5, 15],
+  );
+  private readonly latency = this.histogram(
+    "delivery_latency_seconds",
+    "From acceptance to delivery.",
+    [0.025, 0.1, 1, 10, 60, 600, 3600],
+  );
+  private readonly pending = this.gauge("deliveries_pending", "Deliveries waiting or being sent.");
+  private readonly oldest = this.gauge("oldest_pending_seconds", "The age of the oldest pending delivery.");
+  private readonly ready = this.gauge("endpoint_ready", "1 if the configuration is usable.");
+  private readonly disabled = this.gauge("endpoint_disabled", "1 if sending has stopped because of the receiver.");
+  private readonly storeUp = this.gauge("store_up", "1 if the store can be read.", []);
+  private readonly storeSize = this.gauge("store_size_bytes", "What the store holds.", []);
+  private readonly storeLimit = this.gauge("store_limit_bytes", "The size at which the store refuses events.", []);
+  private scraping: Promise<string> | undefined;
+
+  /** A caller can name any namespace, and only those that `exists` knows get a series. */
+  constructor(private readonly exists: (namespace: string) => boolean) {
+    collectDefaultMetrics({ register: this.registry });
+    // These gauges are named like counters, which Prometheus's linter refuses. Each has a twin with the same news.
+    for (const name of ["handles", "requests", "resources"])
+      this.registry.removeSingleMetric(`nodejs_active_${name}_total`);
+  }
+
+  get contentType(): string {
+    return this.registry.contentType;
+  }
+
+  stored(receipts: readonly Receipt[], submissions: readonly Submission[]): void {
+    for (const [i, { event }] of submissions.entries())
+      if (!receipts[i]?.duplicate) this.events.inc({ namespace: this.known(event.namespace) });
+  }
+
+  attempted(key: EndpointKey, { members }: Job, { attempt }: Outcome): void {
+    const labels = labelsOf(key);
+    this.attempts.inc({
+      namespace: labels.namespace,
+      endpoint: labels.endpoint,
+      result: attempt.error === undefined ? "success" : "failure",
+    });
+    this.duration.observe(labels, attempt.durationMs / 1000);
+    if (attempt.error !== undefined) return;
+    for (const { createdAt } of members)
+      this.latency.observe(labels, Math.max(0, attempt.startedAt + attempt.durationMs - createdAt) / 1000);
+  }
+
+  moved(key: EndpointKey, state: DeliveryState, count: number): void {
+    const { namespace, name } = splitKey(key);
+    if (state !== "pending") this.deliveries.inc({ namespace, endpoint: name, state }, count);
+  }
+
+  refused(port: string, status: number, namespace = ""): void {
+    this.rejected.inc({ namespace: this.known(namespace), port, status });
+  }
+
+  forget(key: EndpointKey): void {
+    const labels = labelsOf(key);
+    for (const result of RESULTS) this.attempts.remove({ ...labels, result });
+    for (const state of ENDS) this.deliveries.remove({ ...labels, state });
+    for (const histogram of [this.duration, this.latency]) histogram.remove(labels);
+  }
+
+  /** Scrapes that overlap share one answer. */
+  text(store: Store, endpoints: ReadonlyMap<EndpointKey, { readonly problem?: unknown }>): Promise<string> {
+    this.scraping ??= this.scrape(store, endpoints).finally(() => {
+      this.scraping = undefined;
+    });
+    return this.scraping;
+  }
+
+  private async scrape(
+    store: Store,
+    endpoints: ReadonlyMap<EndpointKey, { readonly problem?: unknown }>,
+  ): Promise<string> {
+    const [backlogs, usage] = await Promise.all([store.backlogs(), store.usage()]).catch(() => []);
+    for (const gauge of [this.pending, this.oldest, this.ready, this.disabled]) gauge.reset();
+    const byKey = new Map(backlogs?.map((backlog) => [backlog.key, backlog]));
+    for (const [key, { problem }] of endpoints) {
+      const labels = labelsOf(key);
+      this.ready.set(labels, problem ? 0 : 1);
+      // From zero, or a rate would miss the first failure.
+      this.deliveries.inc({ ...labels, state: "failed" }, 0);
+      if (!backlogs) continue;
+      const { pending = 0, oldestAt, disabled } = byKey.get(key) ?? {};
+      this.pending.set(labels, pending);
+      this.oldest.set(labels, oldestAt ? Math.max(0, Date.now() - oldestAt) / 1000 : 0);
+      this.disabled.set(labels, disabled ? 1 : 0);
+    }
+    this.storeUp.set(usage ? 1 : 0);
+    if (usage) this.storeSize.set(usage.usedBytes);
+    if (usage) this.storeLimit.set(usage.limitBytes ?? Number.POSITIVE_INFINITY);
+    return this.registry.metrics();
+  }
+
+  private known(namespace: string): string {
+    return this.exists(namespace) ? namespace : "";
+  }
+
+  private counter(name: string, help: string, labelNames: readonly string[]): Counter {
+    return new Counter({ name: `hookferry_${name}`, help, labelNames, registers: [this.registry] });
+  }
+
+  private gauge(name: string, help: string, labelNames: readonly string[] = BY_ENDPOINT): Gauge {
+    return new Gauge({ name: `hookferry_${name}`, help, labelNames, registers: [this.registry] });
+  }
+
+  private histogram(name: string, help: string, buckets: number[]): Histogram {
+    return new Histogram({
+      name: `hookferry_${name}`,
+      help,
+      buckets,
+      labelNames: BY_ENDPOINT,
+      registers: [this.registry],
+    });
+  }
+}

@@ -1,0 +1,18 @@
+import type { Resource } from "../object.js";
+
+/** Each is asked for with the annotation `hookferry.dev/<name>`, whose value is any new token. */
+export const REQUESTS = ["resume", "rotate", "replay", "test"] as const;
+export type RequestName = (typeof REQUESTS)[number];
+
+export const MAX_TOKEN_LENGTH = 256;
+
+export function requestAnnotation(name: string): string {
+  return `hookferry.dev/${name}`;
+}
+
+export function requestToken({ metadata }: Resource, name: RequestName): string | undefined {
+  return metadata.annotations?.[requestAnnotation(name)]?.slice(0, MAX_TOKEN_LENGTH) || undefined;
+}
+
+export const ONLY_GENERATED =
+  'Only generated keys are rotated on request. In a Secret of your own, move the old key to "<key>.previous" and set a new one.';

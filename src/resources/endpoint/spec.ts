@@ -1,0 +1,130 @@
+import { z } from "zod";
+import { EVENT_TYPE_PATTERN, MAX_EVENT_TYPE_LENGTH } from "../../core/model/event-types.js";
+import {
+  atMostOne,
+  durationBetween,
+  exactlyOne,
+  expression,
+  headerName,
+  headerText,
+  httpUrl,
+  matching,
+  type Rule,
+  secretRef,
+  secretValue,
+  text,
+  withRules,
+} from "../fields.js";
+import { labelSelector } from "../selector.js";
+import { flowFields } from "./flow-spec.js";
+import { signingSpec } from "./signing-spec.js";
+
+const eventTypePattern = withRules(
+  text(MAX_EVENT_TYPE_LENGTH),
+  matching(
+    EVENT_TYPE_PATTERN,
+    "must be a type (order.created), a family (order.*) or *; types hold letters, digits and . _ - / :",
+  ),
+);
+
+const header = withRules(
+  z.strictObject({
+    name: headerName.describe("Header name. It replaces a default header of the same name."),
+    value: headerText.optional().describe("Fixed text."),
+    template: headerText.optional().describe("Text with placeholders such as {type} or {deliveryId}."),
+    valueFrom: secretValue.optional().describe("A value from a Secret. It is masked in the delivery log."),
+  }),
+  exactlyOne("value", "template", "valueFrom"),
+);
+
+const auth = withRules(
+  z.strictObject({
+    bearer: secretValue.optional().describe("Sends a bearer token. The value may begin with `Bearer `."),
+    basic: z
+      .strictObject({ secretRef: secretRef.describe("Holds `username` and `password`.") })
+      .optional()
+      .describe("HTTP basic authentication."),
+    oauth2: z
+      .strictObject({
+        tokenUrl: httpUrl().describe("Where tokens are fetched. It is a destination like any other."),
+        secretRef: secretRef.describe("Holds `clientId` and `clientSecret`."),
+        scopes: z.array(text(256)).max(32).optional().describe("Scopes to ask for."),
+      })
+      .optional()
+      .describe("OAuth2 client credentials."),
+  }),
+  atMostOne("bearer", "basic", "oauth2"),
+);
+
+const payload = z.strictObject({
+  format: z
+    .enum(["envelope", "raw", "cloudevents"])
+    .default("envelope")
+    .describe("`raw` is the data alone, and `cloudevents` is structured mode."),
+  transform: expression
+    .optional()
+    .describe("CEL over `event`, `data` and `delivery`, or `events` in a batch. Its result is the body."),
+  sortKeys: z.boolean().default(false).describe("Sorts keys at every depth, and leaves out all spacing."),
+});
+
+const endpointFields = {
+  description: z.string().max(1024).optional().describe("What this endpoint is for."),
+  url: httpUrl().optional().describe("Where deliveries are posted."),
+  urlFrom: secretValue.optional().describe("The URL from a Secret, for URLs that are themselves credentials."),
+  eventTypes: z
+    .array(eventTypePattern)
+    .min(1)
+    .max(256)
+    .describe("Types to receive: exact, a family such as `order.*`, or `*` for all but `k8s.` and `hookferry.`."),
+  filter: expression.optional().describe("CEL over `event` and `data`: whether an event of those types is delivered."),
+  suspend: z
+    .boolean()
+    .default(false)
+    .describe("Stops sending. Deliveries collect, and go out when this is turned off."),
+  signing: signingSpec.prefault({}).describe("How requests are signed."),
+  headers: z.array(header).max(32).optional().describe("More request headers."),
+  auth: auth.optional().describe("Credentials for the receiver."),
+  tls: z
+    .strictObject({
+      secretRef: secretRef.describe("Holds `ca.crt` to trust, and `tls.crt` with `tls.key` for mutual TLS."),
+    })
+    .optional()
+    .describe("TLS settings for this receiver."),
+  payload: payload.prefault({}).describe("What the body looks like."),
+  ...flowFields,
+  retention: durationBetween("1s", "87600h")
+    .optional()
+    .describe("How long finished deliveries stay in the log. Default: `--retention`."),
+  notify: z
+    .strictObject({
+      emails: z
+        .array(
+          withRules(
+            text(254),
+            matching(
+              /^[A-Za-z0-9._%+=-]+@[A-Za-z0-9-]+([.][A-Za-z0-9-]+)*$/,
+              "must be one plain address, such as ops@example.com",
+            ),
+          ),
+        )
+        .max(10)
+        .describe("Who is told when deliveries fail, and when the endpoint is disabled or recovers."),
+    })
+    .optional()
+    .describe("Email about this endpoint. It needs `--smtp-url`."),
+  testOnChange: z.boolean().default(false).describe("Sends a test event on creation, and when the URL changes."),
+};
+
+const ENDPOINT_RULES: Rule<Record<string, unknown>>[] = [exactlyOne("url", "urlFrom"), atMostOne("batch", "call")];
+
+export const endpointSpec = withRules(z.strictObject(endpointFields), ...ENDPOINT_RULES);
+
+export const clusterEndpointSpec = withRules(
+  z.strictObject({
+    ...endpointFields,
+    namespaceSelector: labelSelector.optional().describe("The namespaces whose events it gets. Default: all."),
+  }),
+  ...ENDPOINT_RULES,
+);
+
+export type EndpointSpec = z.output<typeof endpointSpec>;

@@ -1,0 +1,193 @@
+import {
+  type Attempt,
+  DELIVERY_STATES,
+  type DeliveryState,
+  endpointKey,
+  LOGGED_BODY_BYTES,
+} from "../../core/model/delivery.js";
+import { OWN_SOURCE } from "../../core/model/event.js";
+import type { Sql, Value } from "../database.js";
+import { PARKED } from "../queue/due.js";
+import { EVENT_HEAD, ID_ONLY, type StoredEventHead, toEventHead } from "../rows/events.js";
+import type { DeliveryDetail, LoggedDelivery, LoggedEvent, LogQuery, Position } from "./history.js";
+import { type Clause, comparing, inRange, mergeStreams, type Range, sortedBy } from "./streams.js";
+
+const ATTEMPTS_SHOWN = 100;
+
+interface StoredDelivery extends StoredEventHead {
+  seq: number;
+  id: string;
+  key: string;
+  state: DeliveryState;
+  created_at: number;
+  due_at: number | null;
+  finished_at: number | null;
+  attempts: number;
+  error: string | null;
+  batch_id: string | null;
+  is_call: number;
+  event_seq: number;
+}
+
+interface StoredAttempt {
+  id: string;
+  number: number;
+  started_at: number;
+  duration_ms: number;
+  status_code: number | null;
+  error: string | null;
+  request: string | null;
+  request_body: Buffer | null;
+  response_body: Buffer | null;
+}
+
+/** Every read of the log goes through this condition, which is what keeps tenants apart. */
+function within(namespace: string, endpoint?: string): Clause {
+  if (endpoint !== undefined) return { text: "p.key = ?", params: [endpointKey(namespace, endpoint)] };
+  // "0" is the character after "/".
+  return { text: "p.key >= ? AND p.key < ?", params: [`${namespace}/`, `${namespace}0`] };
+}
+
+async function readDeliveries(
+  sql: Sql,
+  scope: Clause,
+  condition: string,
+  ...params: (Value | readonly Value[])[]
+): Promise<LoggedDelivery[]> {
+  const rows = await sql.all<StoredDelivery>(
+    `SELECT d.seq, d.id, p.key, d.state, d.created_at, d.due_at, d.finished_at, d.attempts, d.error, d.batch_id, d.is_call, d.event_seq, ${EVENT_HEAD}
+     FROM deliveries d CROSS JOIN endpoints p CROSS JOIN events e WHERE p.id = d.endpoint_id AND e.seq = d.event_seq AND ${scope.text} AND ${condition}`,
+    ...scope.params,
+    ...params,
+  );
+  return rows.map((row) => ({
+    seq: row.seq,
+    id: row.id,
+    endpoint: row.key,
+    state: row.state,
+    createdAt: row.created_at,
+    event: toEventHead(row),
+    eventSeq: row.event_seq,
+    attempts: row.attempts,
+    error: row.error ?? undefined,
+    dueAt: row.due_at === PARKED ? undefined : (row.due_at ?? undefined),
+    finishedAt: row.finished_at ?? undefined,
+    batchId: row.batch_id ?? undefined,
+    isCall: row.is_call === 1,
+  }));
+}
+
+function byId(sql: Sql, scope: Clause, { search = "", state, namespace }: LogQuery, range: Range): Promise<Position[]> {
+  const { text, params } = inRange("d", range);
+  return sql.all<Position>(
+    `SELECT d.created_at AS "createdAt", d.seq FROM (
+       SELECT seq FROM deliveries WHERE id = ? UNION SELECT seq FROM deliveries WHERE batch_id = ?
+       UNION SELECT x.seq FROM events e CROSS JOIN deliveries x WHERE x.event_seq = e.seq AND e.id = ? ${namespace ? "AND e.namespace = ?" : ""}
+     ) found CROSS JOIN deliveries d CROSS JOIN endpoints p
+     WHERE d.seq = found.seq AND p.id = d.endpoint_id AND ${scope.text} AND d.state IN (?)${text} ${sortedBy("d", "DESC")} LIMIT ?`,
+    search,
+    search,
+    search,
+    ...(namespace ? [namespace] : []),
+    ...scope.params,
+    state ? [state] : DELIVERY_STATES,
+    ...params,
+    range.limit,
+  );
+}
+
+export async function listDeliveries(sql: Sql, query: LogQuery): Promise<LoggedDelivery[]> {
+  const { namespace, endpoint, state, search, limit } = query;
+  const scope = within(namespace, endpoint);
+  const range: Range = { ...query, order: "DESC" };
+  const found = [
+    ...(await mergeStreams(sql, scope, state ? [state] : DELIVERY_STATES, { ...range, subject: search })),
+    ...(search === undefined ? [] : await byId(sql, scope, query, range)),
+  ];
+  const deliveries = await readDeliveries(
+    sql,
+    scope,
+    "d.seq IN (?)",
+    found.map(({ seq }) => seq),
+  );
+  return deliveries.sort(comparing("DESC")).slice(0, limit);
+}
+
+export async function readDelivery(sql: Sql, namespace: string, id: string): Promise<DeliveryDetail | undefined> {
+  const firstOfBatch = "(SELECT min(seq) FROM deliveries WHERE batch_id = ?)";
+  const [delivery] = await readDeliveries(
+    sql,
+    within(namespace),
+    `d.seq = coalesce((SELECT seq FROM deliveries WHERE id = ?), ${firstOfBatch})`,
+    id,
+    id,
+  );
+  if (!delivery) return undefined;
+  const attempts = await sql.all<StoredAttempt>(
+    `SELECT a.id, a.number, a.started_at, a.duration_ms, a.status_code, a.error, a.request, a.response_body,
+       coalesce(a.request_body, (SELECT request_body FROM attempts WHERE delivery_seq = ${firstOfBatch} AND id = a.id)) AS request_body
+     FROM attempts a WHERE a.delivery_seq = ? ORDER BY a.number DESC LIMIT ${ATTEMPTS_SHOWN}`,
+    delivery.batchId ?? null,
+    delivery.seq,
+  );
+  const [event] = await sql.all<{ data: Buffer | null }>(
+    `SELECT substr(data, 1, ${LOGGED_BODY_BYTES}) AS data FROM events WHERE seq = ?`,
+    delivery.eventSeq,
+  );
+  return { ...delivery, attemptLog: attempts.reverse().map(toAttempt), dataStart: event?.data ?? Buffer.alloc(0) };
+}
+
+function toAttempt(row: StoredAttempt): Attempt {
+  return {
+    id: row.id,
+    number: row.number,
+    startedAt: row.started_at,
+    durationMs: row.duration_ms,
+    statusCode: row.status_code ?? undefined,
+    error: row.error ?? undefined,
+    request: row.request ?? undefined,
+    requestBody: row.request_body ?? undefined,
+    responseBody: row.response_body ?? undefined,
+  };
+}
+
+/** One of Hookferry's own events is stored only if it is wanted, so with no deliveries here it would betray a cluster endpoint. */
+const VISIBLE = `(e.deliveries > 0 OR e.source NOT LIKE '${OWN_SOURCE}%')`;
+
+export async function eventSources(sql: Sql, namespace: string, id: string): Promise<string[]> {
+  const rows = await sql.all<{ source: string }>(
+    `SELECT e.source FROM events e WHERE e.id = ? AND e.namespace = ? AND ${VISIBLE} ORDER BY e.source LIMIT 20`,
+    id,
+    namespace,
+  );
+  return rows.map(({ source }) => source);
+}
+
+export async function readEvent(
+  sql: Sql,
+  namespace: string,
+  id: string,
+  source: string,
+  maxDataBytes: number,
+): Promise<LoggedEvent | undefined> {
+  const [row] = await sql.all<
+    StoredEventHead & { seq: number; accepted_at: number; deliveries: number; orphan: number; data: Buffer | null }
+  >(
+    `SELECT e.seq, e.accepted_at, e.deliveries, e.orphan, ${EVENT_HEAD}, CASE WHEN e.size <= ? AND e.orphan <> ${ID_ONLY} THEN e.data END AS data
+     FROM events e WHERE e.id = ? AND e.namespace = ? AND e.source = ? AND ${VISIBLE}`,
+    maxDataBytes,
+    id,
+    namespace,
+    source,
+  );
+  if (!row) return undefined;
+  return {
+    ...toEventHead(row),
+    acceptedAt: row.accepted_at,
+    size: row.size,
+    data: row.data ?? undefined,
+    isPruned: row.orphan === ID_ONLY,
+    deliveryCount: row.deliveries,
+    deliveries: await readDeliveries(sql, within(namespace), "d.event_seq = ? ORDER BY p.key", row.seq),
+  };
+}

@@ -1,0 +1,86 @@
+import type { DeliveryState } from "../../core/model/delivery.js";
+import type { Sql } from "../database.js";
+import { withFellows } from "../queue/batching.js";
+import { BULK_STEP } from "../queue/due.js";
+import { endDeliveries } from "../queue/ending.js";
+import { markHandled } from "../queue/lifecycle.js";
+import { type EndpointRow, moveCount } from "../rows/endpoints.js";
+import type { Repair, RepairRange, RepairStep } from "./history.js";
+import { readStream } from "./streams.js";
+
+/** Makes finished deliveries pending again, with their ids and a fresh schedule. A batch goes again as that batch. */
+async function replay(sql: Sql, row: EndpointRow, seqs: readonly number[]): Promise<number> {
+  const found = await sql.all<{ seq: number; state: DeliveryState }>(
+    "SELECT seq, state FROM deliveries WHERE seq IN (?) AND finished_at IS NOT NULL AND is_call = 0",
+    await withFellows(sql, seqs),
+  );
+  await sql.run(
+    `UPDATE deliveries SET state = 'pending', finished_at = NULL, excused_attempts = attempts,
+       due_at = CASE WHEN batch_id IS NULL OR seq = (SELECT min(b.seq) FROM deliveries b WHERE b.batch_id = deliveries.batch_id) THEN created_at END
+     WHERE seq IN (?)`,
+    found.map(({ seq }) => seq),
+  );
+  for (const { state } of found) moveCount(row, state, "pending");
+  return found.length;
+}
+
+export function repair(
+  sql: Sql,
+  row: EndpointRow,
+  action: Repair,
+  seqs: readonly number[],
+  now: number,
+): Promise<number> {
+  return action === "replay"
+    ? replay(sql, row, seqs)
+    : endDeliveries(sql, row, seqs, { state: "cancelled", reason: "cancelled on request" }, now);
+}
+
+/** Goes by position, not by what is left, so that a delivery which fails again at once is not replayed twice. */
+export async function repairMany(
+  sql: Sql,
+  row: EndpointRow,
+  action: Repair,
+  filter: RepairRange,
+  now: number,
+): Promise<RepairStep> {
+  const limit = Math.min(filter.limit, BULK_STEP);
+  const state = action === "cancel" ? "pending" : (filter.state ?? "failed");
+  const found = await readStream(sql, row.id, state, { ...filter, order: "ASC", limit });
+  // The later members of a batch can finish again before the position reaches them.
+  const eligible = await sql.all<{ seq: number }>(
+    "SELECT seq FROM deliveries WHERE seq IN (?) AND (finished_at IS NULL OR finished_at <= ?)",
+    found.map(({ seq }) => seq),
+    filter.startedAt,
+  );
+  const count = await repair(
+    sql,
+    row,
+    action,
+    eligible.map(({ seq }) => seq),
+    now,
+  );
+  return { count, next: found.length === limit ? found.at(-1) : undefined };
+}
+
+export async function replayFor(
+  sql: Sql,
+  row: EndpointRow,
+  token: string,
+  since: number | undefined,
+  now: number,
+): Promise<{ total: number; done: boolean }> {
+  if (row.memo.handled?.replay?.includes(token)) return { total: 0, done: true };
+  const { startedAt = now, after, count: before = 0 } = row.memo.replaying?.token === token ? row.memo.replaying : {};
+  const { count, next } = await repairMany(
+    sql,
+    row,
+    "replay",
+    { since, until: startedAt + 1, startedAt, after, limit: BULK_STEP },
+    now,
+  );
+  row.memo.replaying = next && { token, startedAt, after: next, count: before + count };
+  row.changed = true;
+  if (!next) markHandled(row, "replay", token);
+  return { total: before + count, done: !next };
+}

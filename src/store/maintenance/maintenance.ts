@@ -1,0 +1,61 @@
+import type { DeliveryState, EndpointKey } from "../../core/model/delivery.js";
+import type { Digest, Mailbox, Notice } from "../../core/model/notice.js";
+import type { Position } from "../log/history.js";
+
+export interface Usage {
+  readonly usedBytes: number;
+  /** Absent if there is none. */
+  readonly limitBytes?: number;
+}
+
+/** One endpoint's deliveries in one state, some of which are older than `before`. */
+export interface Expiring {
+  readonly key: EndpointKey;
+  readonly state: DeliveryState;
+  readonly before: number;
+}
+
+export interface Backlog {
+  readonly key: EndpointKey;
+  readonly pending: number;
+  readonly oldestAt: number | null;
+  readonly disabled: number;
+}
+
+export interface StoredNotice extends Notice {
+  readonly seq: number;
+  readonly id: string;
+  readonly endpoint: EndpointKey;
+  readonly eventId?: string;
+}
+
+export interface WaitingMail extends Mailbox {
+  readonly key: EndpointKey;
+  readonly digest: Digest;
+  readonly emails: readonly string[];
+}
+
+/** What the background jobs need of the store. Each write is one bounded step. */
+export interface Upkeep {
+  /** Also brings up to date what `accept` knows of how full the store is. */
+  usage(): Promise<Usage>;
+  /** The endpoints that have pending deliveries, or are disabled. */
+  backlogs(): Promise<Backlog[]>;
+  expiring(defaultRetentionMs: number, now: number): Promise<Expiring[]>;
+  /** `kept` counts those that were created before the limit, but finished after it. */
+  expire(
+    stream: Expiring,
+    after: Position | undefined,
+    now: number,
+  ): Promise<{ readonly kept: number; readonly next?: Position }>;
+  /** Events without deliveries, and permits. Resolves to whether more is waiting. */
+  sweep(defaultRetentionMs: number, now: number): Promise<boolean>;
+  /** Removes some of the oldest finished history, whatever its retention. Resolves to false if there is none. */
+  shed(): Promise<boolean>;
+
+  notices(limit: number): Promise<StoredNotice[]>;
+  dropNotices(seqs: readonly number[]): Promise<void>;
+  /** Empty unless some of it is due. */
+  waitingMail(now: number): Promise<WaitingMail[]>;
+  mailSent(key: EndpointKey, digest: Digest, now: number): Promise<void>;
+}

@@ -1,0 +1,186 @@
+import { MiB } from "../../core/formats/size.js";
+import { type DeliveryState, type EndpointKey, isClusterKey } from "../../core/model/delivery.js";
+import { type Database, ROW_BYTES, type Sql, upToBytes } from "../database.js";
+import type { Position } from "../log/history.js";
+import { mergeStreams, readStream } from "../log/streams.js";
+import { withFellows } from "../queue/batching.js";
+import { withEndpoints } from "../rows/endpoints.js";
+import { ID_ONLY, UNMATCHED } from "../rows/events.js";
+import type { Expiring } from "./maintenance.js";
+
+/** Small enough that a publisher behind one step does not notice it. */
+const STEP = { rows: 250, bytes: 32 * MiB };
+/** How long an event's id is known, at least, while the store has room. */
+const IDEMPOTENCY_MS = 24 * 3_600_000;
+const FINISHED = ["delivered", "cancelled", "failed"] as const;
+
+interface Sized {
+  readonly seq: number;
+  readonly size: number;
+}
+
+/** Drops these events' data, and keeps the id of those accepted since `keepIdsFrom`. */
+async function releaseEvents(sql: Sql, seqs: readonly number[], keepIdsFrom: number): Promise<void> {
+  const sizes = await sql.all<Sized>(
+    `SELECT seq, size FROM events WHERE seq IN (?) ORDER BY seq ${sql.forUpdate}`,
+    seqs,
+  );
+  const deleted = await sql.run("DELETE FROM events WHERE seq IN (?) AND accepted_at < ?", seqs, keepIdsFrom);
+  sql.grew(-sizes.reduce((sum, { size }) => sum + size, deleted * ROW_BYTES.event));
+  await sql.run(
+    `UPDATE events SET orphan = ${ID_ONLY}, data = ?, size = 0, subject = NULL, context = NULL WHERE seq IN (?)`,
+    Buffer.alloc(0),
+    seqs,
+  );
+}
+
+interface Candidate extends Sized, Position {
+  readonly key: EndpointKey;
+}
+
+function readCandidates(sql: Sql, positions: readonly Position[]): Promise<Candidate[]> {
+  return sql.all<Candidate>(
+    `SELECT d.seq, d.created_at AS "createdAt", p.key, e.size FROM deliveries d CROSS JOIN endpoints p CROSS JOIN events e
+     WHERE p.id = d.endpoint_id AND e.seq = d.event_seq AND d.seq IN (?) ORDER BY d.created_at, d.seq`,
+    positions.map(({ seq }) => seq),
+  );
+}
+
+/** Deletes those that finished before `before`, under their endpoints' locks since a replay may have come between. */
+function deleteDeliveries(
+  db: Database,
+  candidates: readonly Candidate[],
+  before: number,
+  keepIdsFrom: number,
+): Promise<number> {
+  return db.transaction((sql) =>
+    withEndpoints(
+      sql,
+      candidates.map(({ key }) => key),
+      async () => {
+        const doomed = await sql.all<{ seq: number; event_seq: number; state: DeliveryState; key: EndpointKey }>(
+          "SELECT d.seq, d.event_seq, d.state, p.key FROM deliveries d CROSS JOIN endpoints p WHERE p.id = d.endpoint_id AND d.seq IN (?) AND d.finished_at < ?",
+          await withFellows(
+            sql,
+            candidates.map(({ seq }) => seq),
+          ),
+          before,
+        );
+        const seqs = doomed.map(({ seq }) => seq);
+        const attempts = await sql.all<{ size: number }>(
+          "DELETE FROM attempts WHERE delivery_seq IN (?) RETURNING coalesce(length(request_body), 0) + coalesce(length(response_body), 0) AS size",
+          seqs,
+        );
+        sql.grew(-attempts.reduce((sum, { size }) => sum + size + ROW_BYTES.attempt, seqs.length * ROW_BYTES.delivery));
+        await sql.run("DELETE FROM deliveries WHERE seq IN (?)", seqs);
+        const failures = doomed.filter(({ state, key }) => state !== "delivered" && !isClusterKey(key));
+        await sql.run(
+          "UPDATE events SET had_failure = 1 WHERE seq IN (?)",
+          failures.map(({ event_seq }) => event_seq),
+        );
+        const unused = await sql.all<{ seq: number }>(
+          "SELECT e.seq FROM events e WHERE e.seq IN (?) AND NOT EXISTS (SELECT 1 FROM deliveries d WHERE d.event_seq = e.seq)",
+          doomed.map(({ event_seq }) => event_seq),
+        );
+        await releaseEvents(
+          sql,
+          unused.map(({ seq }) => seq),
+          keepIdsFrom,
+        );
+        return doomed.length;
+      },
+    ),
+  );
+}
+
+export function expiring(sql: Sql, defaultRetentionMs: number, now: number): Promise<Expiring[]> {
+  return sql.all<Expiring>(
+    `SELECT p.key, s.state, p.before FROM (SELECT id, key, ? - coalesce(retention_ms, ?) AS before FROM endpoints WHERE delivered + cancelled + failed > 0) p
+     CROSS JOIN (${FINISHED.map((state) => `SELECT '${state}' AS state`).join(" UNION ALL ")}) s
+     WHERE (SELECT min(d.created_at) FROM deliveries d WHERE d.endpoint_id = p.id AND d.state = s.state) < p.before`,
+    now,
+    defaultRetentionMs,
+  );
+}
+
+export async function expire(
+  db: Database,
+  { key, state, before }: Expiring,
+  after: Position | undefined,
+  now: number,
+): Promise<{ kept: number; next?: Position }> {
+  const all = await db.read(async (sql) => {
+    const [endpoint] = await sql.all<{ id: number }>("SELECT id FROM endpoints WHERE key = ?", key);
+    return readCandidates(
+      sql,
+      await readStream(sql, endpoint?.id ?? 0, state, { until: before, after, order: "ASC", limit: STEP.rows }),
+    );
+  });
+  const candidates = upToBytes(all, STEP.bytes);
+  const deleted = await deleteDeliveries(db, candidates, before, now - IDEMPOTENCY_MS);
+  const last = all.length === STEP.rows || candidates.length < all.length ? candidates.at(-1) : undefined;
+  return { kept: Math.max(0, candidates.length - deleted), next: last && { createdAt: last.createdAt, seq: last.seq } };
+}
+
+/** Resolves to whether there were any. */
+async function releaseOrphans(db: Database, kind: number, before: number, keepIdsFrom: number): Promise<boolean> {
+  const found = await db.read((sql) =>
+    sql.all<Sized>(
+      `SELECT seq, size FROM events WHERE orphan > 0 AND orphan = ? AND accepted_at < ? ORDER BY accepted_at LIMIT ${STEP.rows}`,
+      kind,
+      before,
+    ),
+  );
+  if (found.length > 0)
+    await db.transaction((sql) =>
+      releaseEvents(
+        sql,
+        upToBytes(found, STEP.bytes).map(({ seq }) => seq),
+        keepIdsFrom,
+      ),
+    );
+  return found.length > 0;
+}
+
+export async function sweep(db: Database, defaultRetentionMs: number, now: number): Promise<boolean> {
+  const keepIdsFrom = now - IDEMPOTENCY_MS;
+  const permits = await db.read((sql) =>
+    sql.all<{ id: string }>(`SELECT id FROM permits WHERE expires_at < ? LIMIT ${STEP.rows}`, now - 60_000),
+  );
+  if (permits.length > 0)
+    await db.transaction((sql) =>
+      sql.run(
+        "DELETE FROM permits WHERE id IN (?) AND expires_at < ?",
+        permits.map(({ id }) => id),
+        now,
+      ),
+    );
+  return [
+    await releaseOrphans(db, UNMATCHED, now - defaultRetentionMs, keepIdsFrom),
+    await releaseOrphans(db, ID_ONLY, keepIdsFrom, keepIdsFrom),
+    permits.length > 0,
+  ].includes(true);
+}
+
+/** Delivered history and events without deliveries go first, by age. Failed deliveries may yet be replayed, so they go last. */
+export async function shed(db: Database): Promise<boolean> {
+  const always = Number.MAX_SAFE_INTEGER;
+  for (const state of FINISHED) {
+    const oldest = upToBytes(
+      await db.read(async (sql) =>
+        readCandidates(
+          sql,
+          await mergeStreams(sql, { text: `p.${state} > 0`, params: [] }, [state], { order: "ASC", limit: STEP.rows }),
+        ),
+      ),
+      STEP.bytes,
+    );
+    const before = state === "delivered" ? (oldest[0]?.createdAt ?? always) : 0;
+    if ((await releaseOrphans(db, ID_ONLY, before, always)) || (await releaseOrphans(db, UNMATCHED, before, always)))
+      return true;
+    if (oldest.length === 0) continue;
+    await deleteDeliveries(db, oldest, always, always);
+    return true;
+  }
+  return false;
+}

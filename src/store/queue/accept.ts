@@ -1,0 +1,132 @@
+import { uuidV7 } from "../../core/formats/uuid.js";
+import type { DeliveryState } from "../../core/model/delivery.js";
+import type { WebhookEvent } from "../../core/model/event.js";
+import { columns, ROW_BYTES, type Rows, type Sql } from "../database.js";
+import { type EndpointRow, moveCount, notify, type RowOf } from "../rows/endpoints.js";
+import { EVENT, eventRow, visibleCount } from "../rows/events.js";
+import type { Receipt, Submission } from "../store.js";
+
+const NEW_DELIVERY = columns("deliveries", {
+  seq: "int",
+  id: "text",
+  endpoint_id: "int",
+  event_seq: "int",
+  type: "text",
+  state: "text",
+  created_at: "int",
+  due_at: "int",
+  subject: "text",
+  unscreened: "int",
+  is_call: "int",
+  finished_at: "int",
+  error: "text",
+  batch_id: "text",
+});
+
+type DeliveryRow = Rows<keyof typeof NEW_DELIVERY.types>[number];
+
+export interface TimedSubmission extends Submission {
+  readonly now: number;
+  /** Set for a synchronous call, which its caller sends. */
+  readonly overdueAt?: number;
+}
+
+/** The numbers that `accept` gives out. Taken while the endpoints are locked, they follow the order of commits. */
+export async function takeSeqs(sql: Sql, submissions: readonly Submission[]): Promise<number[]> {
+  if (submissions.length === 0) return [];
+  return sql.nextSeqs(submissions.reduce((sum, { targets }) => sum + 1 + targets.length, 0));
+}
+
+/** An event for one endpoint, in a transaction that has other work too. */
+export async function acceptOne(sql: Sql, row: EndpointRow, submission: TimedSubmission): Promise<Receipt | undefined> {
+  return (await accept(sql, () => row, [submission], await takeSeqs(sql, [submission])))[0];
+}
+
+/** One receipt for each submission, in their order. */
+export async function accept(
+  sql: Sql,
+  rowOf: RowOf,
+  submissions: readonly TimedSubmission[],
+  taken: readonly number[],
+  maxBacklog = Number.POSITIVE_INFINITY,
+): Promise<Receipt[]> {
+  const seqs = taken.values();
+  const numbered = submissions.map(({ event, targets, now, overdueAt }) => ({
+    event,
+    targets,
+    now,
+    overdueAt,
+    eventSeq: seqs.next().value as number,
+  }));
+  const inserted = await sql.insertNew(
+    EVENT,
+    numbered.map(({ eventSeq, event, targets, now }) => eventRow(eventSeq, event, targets, now)),
+  );
+
+  const rows: DeliveryRow[] = [];
+  const fresh = numbered.map(({ eventSeq, event, targets, now, overdueAt }): Receipt | undefined => {
+    if (!inserted.has(eventSeq)) return undefined;
+    const { data } = event;
+    sql.grew(ROW_BYTES.event + data.length + targets.length * ROW_BYTES.delivery);
+    const queued = targets.flatMap(({ endpoint, unscreened, alone }) => {
+      const row = rowOf(endpoint);
+      const seq = seqs.next().value as number;
+      // Clocks step back, and replicas' clocks differ. Within an endpoint, time must agree with the order of acceptance.
+      const createdAt = Math.max(now, row.memo.lastCreatedAt ?? 0);
+      row.memo.lastCreatedAt = createdAt;
+      const id = uuidV7(createdAt);
+      const error =
+        row.counts.pending >= maxBacklog
+          ? `not sent, because ${maxBacklog} deliveries were pending (--max-backlog)`
+          : undefined;
+      const state = error ? "failed" : "pending";
+      rows.push({
+        seq,
+        id,
+        endpoint_id: row.id,
+        event_seq: eventSeq,
+        type: event.type,
+        state,
+        created_at: createdAt,
+        due_at: error ? null : (overdueAt ?? createdAt),
+        subject: event.subject,
+        unscreened: unscreened ? 1 : 0,
+        is_call: overdueAt === undefined ? 0 : 1,
+        batch_id: alone ? id : null,
+        finished_at: error ? createdAt : null,
+        error,
+      });
+      moveCount(row, undefined, state);
+      if (error) {
+        row.activity = { ...row.activity, lastError: error, lastFailureAt: now };
+        notify(row, { kind: "delivery.failed", at: now, reason: error, deliveryId: id, eventType: event.type });
+        return [];
+      }
+      return [{ endpoint, delivery: { seq, id, createdAt, unscreened, eventSeq } }];
+    });
+    return { id: event.id, duplicate: false, deliveries: visibleCount(targets), queued };
+  });
+  await sql.insert(NEW_DELIVERY, rows);
+
+  const receipts: Receipt[] = [];
+  for (const [i, { event }] of submissions.entries()) receipts.push(fresh[i] ?? (await duplicateReceipt(sql, event)));
+  return receipts;
+}
+
+async function duplicateReceipt(sql: Sql, { namespace, id, source = "" }: WebhookEvent): Promise<Receipt> {
+  const rows = await sql.all<{ deliveries: number; had_failure: number; state: DeliveryState | null }>(
+    `SELECT DISTINCT e.deliveries, e.had_failure, CASE WHEN p.key NOT LIKE '/%' THEN d.state END AS state FROM events e
+     LEFT JOIN deliveries d ON d.event_seq = e.seq LEFT JOIN endpoints p ON p.id = d.endpoint_id
+     WHERE e.namespace = ? AND e.id = ? AND e.source = ?`,
+    namespace,
+    id,
+    source,
+  );
+  const states = new Set(rows.map((row) => row.state));
+  const state = states.has("pending")
+    ? "pending"
+    : states.has("failed") || states.has("cancelled") || rows[0]?.had_failure
+      ? "failed"
+      : "delivered";
+  return { id, duplicate: true, deliveries: rows[0]?.deliveries ?? 0, state, queued: [] };
+}

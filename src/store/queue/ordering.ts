@@ -1,0 +1,55 @@
+import type { Flow } from "../../core/model/flow.js";
+import type { Sql } from "../database.js";
+import type { EndpointRow } from "../rows/endpoints.js";
+import { type DueRow, PARKED } from "./due.js";
+
+/** The delivery that everything else in its line waits for. Events without a subject are in no subject's line. */
+async function firstInLine(
+  sql: Sql,
+  { id }: EndpointRow,
+  ordering: Flow["ordering"],
+  subject: string | null,
+): Promise<number | undefined> {
+  if (ordering === "none" || (ordering === "subject" && subject === null)) return undefined;
+  const [line, ...params] = ordering === "strict" ? [""] : ["AND subject = ?", subject];
+  const [first] = await sql.all<{ seq: number }>(
+    `SELECT seq FROM deliveries WHERE endpoint_id = ? AND state = 'pending' ${line} AND is_call = 0 ORDER BY created_at, seq LIMIT 1`,
+    id,
+    ...params,
+  );
+  return first?.seq;
+}
+
+/**
+ * Gives those of `due` that are first in their line, and parks the others. Without parking, every claim would have
+ * to read past the whole backlog of a subject that is stuck.
+ */
+export async function keepFirstInLine(
+  sql: Sql,
+  row: EndpointRow,
+  ordering: Flow["ordering"],
+  due: readonly DueRow[],
+): Promise<DueRow[]> {
+  const firsts = new Map<string | null, number | undefined>();
+  const free: DueRow[] = [];
+  const parked: number[] = [];
+  for (const candidate of due) {
+    const line = ordering === "subject" ? candidate.subject : null;
+    if (!firsts.has(line)) firsts.set(line, await firstInLine(sql, row, ordering, line));
+    if (candidate.is_call || (firsts.get(line) ?? candidate.seq) === candidate.seq) free.push(candidate);
+    else parked.push(candidate.seq);
+  }
+  if (parked.length > 0) await sql.run(`UPDATE deliveries SET due_at = ${PARKED} WHERE seq IN (?)`, parked);
+  return free;
+}
+
+/** Call it after deliveries with these subjects have finished. */
+export async function unparkNext(sql: Sql, row: EndpointRow, subjects: readonly (string | null)[]): Promise<void> {
+  if (row.memo.flow === undefined || subjects.length === 0) return;
+  const { ordering } = JSON.parse(row.memo.flow) as Flow;
+  for (const subject of new Set(ordering === "subject" ? subjects : [null])) {
+    const first = await firstInLine(sql, row, ordering, subject);
+    if (first !== undefined)
+      await sql.run(`UPDATE deliveries SET due_at = created_at WHERE seq = ? AND due_at = ${PARKED}`, first);
+  }
+}

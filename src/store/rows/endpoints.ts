@@ -1,0 +1,214 @@
+import { uuidV7 } from "../../core/formats/uuid.js";
+import { type Activity, noActivity } from "../../core/model/activity.js";
+import type { Declaration } from "../../core/model/declaration.js";
+import type { DeliveryState, EndpointKey } from "../../core/model/delivery.js";
+import { becomesEvent, type Mailbox, mailTimes, type Notice, withNotice } from "../../core/model/notice.js";
+import { columns, type Sql } from "../database.js";
+import type { Position } from "../log/history.js";
+import type { EndpointRecord, Standing } from "../store.js";
+import { JsonMemo } from "./json-memo.js";
+
+interface StoredEndpoint extends Record<DeliveryState, number> {
+  id: number;
+  key: string;
+  version: number;
+  epoch: number;
+  deleted_at: number | null;
+  declaration: string | null;
+  activity: string | null;
+  memo: string | null;
+}
+
+/** The store's own notes on an endpoint. */
+export interface Memo {
+  /** The flow, as JSON, by which pending deliveries are now parked and gathered. Absent for a plain one. */
+  flow?: string;
+  /** Everything that waits is to be made due again. */
+  rewind?: boolean;
+  lastCreatedAt?: number;
+  handled?: EndpointRecord["handled"];
+  subscribedAt?: number;
+  /** Kept here too, since it goes on applying to the log of a deleted endpoint. */
+  retentionMs?: number;
+  /** How far the replay that an annotation asked for has come. */
+  replaying?: { readonly token: string; readonly startedAt: number; readonly after: Position; readonly count: number };
+  /** There has been bad news since the last success. */
+  troubled?: boolean;
+  mailbox?: Mailbox;
+}
+
+/** An endpoint's record while a transaction works on it. Set `changed` to have it written back. */
+export interface EndpointRow {
+  readonly id: number;
+  readonly key: EndpointKey;
+  version: number;
+  readonly epoch: number;
+  readonly counts: Record<DeliveryState, number>;
+  activity: Activity;
+  memo: Memo;
+  declaration: Declaration | undefined;
+  deletedAt: number | undefined;
+  changed: boolean;
+  /** What this transaction has brought about. */
+  readonly notices: Notice[];
+  readonly moved: Partial<Record<DeliveryState, number>>;
+}
+
+const NOTICE = columns("notices", { seq: "int", id: "text", endpoint_id: "int", notice: "text" });
+
+const NEW_ENDPOINT = columns("endpoints", { id: "int", key: "text" });
+const ENDPOINT = columns("endpoints", {
+  id: "int",
+  version: "int",
+  pending: "int",
+  delivered: "int",
+  failed: "int",
+  cancelled: "int",
+  deleted_at: "int",
+  disabled: "int",
+  retention_ms: "int",
+  mail_due_at: "int",
+  declaration: "text",
+  activity: "text",
+  memo: "text",
+});
+
+const activities = new JsonMemo<Activity>();
+const declarations = new JsonMemo<Declaration>();
+
+export async function readEndpoints(sql: Sql, keys: readonly EndpointKey[], lock = ""): Promise<EndpointRow[]> {
+  const rows = await sql.all<StoredEndpoint>(
+    `SELECT id, key, version, epoch, pending, delivered, failed, cancelled, deleted_at, declaration, activity, memo
+     FROM endpoints WHERE key IN (?) ORDER BY key ${lock}`,
+    keys,
+  );
+  return rows.map((row) => ({
+    id: row.id,
+    key: row.key,
+    version: row.version,
+    epoch: row.epoch,
+    counts: { pending: row.pending, delivered: row.delivered, failed: row.failed, cancelled: row.cancelled },
+    activity: row.activity === null ? noActivity() : activities.parse(row.id, row.activity),
+    declaration: row.declaration === null ? undefined : declarations.parse(row.id, row.declaration),
+    memo: JSON.parse(row.memo ?? "{}") as Memo,
+    deletedAt: row.deleted_at ?? undefined,
+    changed: false,
+    notices: [],
+    moved: {},
+  }));
+}
+
+export type RowOf = (key: EndpointKey) => EndpointRow;
+
+/**
+ * Locks these endpoints, making those that are new, and writes back what `work` changes. Every write to a delivery
+ * happens in here, which is what keeps the counts true. `read` runs under the locks too, but its statements follow
+ * the locking one without waiting for the answer, which saves round trips.
+ */
+export async function withEndpoints<T, Read = undefined>(
+  sql: Sql,
+  keys: Iterable<EndpointKey>,
+  work: (rowOf: RowOf, read: Read) => Promise<T>,
+  read?: () => Promise<Read>,
+): Promise<T> {
+  const rows = new Map<EndpointKey, EndpointRow>();
+  const lock = async (some: readonly EndpointKey[]): Promise<Read> => {
+    const [found, result] = await Promise.all([readEndpoints(sql, some, sql.forUpdate), read?.()]);
+    for (const row of found) rows.set(row.key, row);
+    return result as Read;
+  };
+  const wanted = [...new Set(keys)];
+  let seen = await lock(wanted);
+  const missing = wanted.filter((key) => !rows.has(key)).sort();
+  if (missing.length > 0) {
+    const ids = await sql.nextSeqs(missing.length);
+    await sql.insertNew(
+      NEW_ENDPOINT,
+      missing.map((key, i) => ({ id: ids[i], key })),
+    );
+    seen = await lock(missing);
+  }
+  const result = await work((key) => {
+    const row = rows.get(key);
+    if (!row) throw new Error(`endpoint ${key} was not locked`);
+    return row;
+  }, seen);
+  await sql.update(
+    ENDPOINT,
+    [...rows.values()]
+      .filter((row) => row.changed)
+      .map((row) => ({
+        id: row.id,
+        version: ++row.version,
+        pending: row.counts.pending,
+        delivered: row.counts.delivered,
+        failed: row.counts.failed,
+        cancelled: row.counts.cancelled,
+        deleted_at: row.deletedAt,
+        disabled: row.activity.disabled === undefined ? 0 : 1,
+        retention_ms: row.memo.retentionMs,
+        mail_due_at: row.memo.mailbox && mailTimes(row.memo.mailbox)?.dueAt,
+        declaration: row.declaration && declarations.print(row.id, row.declaration),
+        activity: activities.print(row.id, row.activity),
+        memo: JSON.stringify(row.memo),
+      })),
+  );
+  const notices = [...rows.values()].flatMap(({ id, notices }) =>
+    notices.map((notice) => ({ id: uuidV7(notice.at), endpoint_id: id, notice: JSON.stringify(notice) })),
+  );
+  if (notices.length > 0) {
+    const seqs = await sql.nextSeqs(notices.length);
+    await sql.insert(
+      NOTICE,
+      notices.map((notice, i) => ({ ...notice, seq: seqs[i] })),
+    );
+  }
+  return result;
+}
+
+export function withEndpoint<T>(sql: Sql, key: EndpointKey, work: (row: EndpointRow) => Promise<T>): Promise<T> {
+  return withEndpoints(sql, [key], (rowOf) => work(rowOf(key)));
+}
+
+export function moveCount(row: EndpointRow, from: DeliveryState | undefined, to: DeliveryState, count = 1): void {
+  if (from) row.counts[from] -= count;
+  row.counts[to] += count;
+  if (from !== to) row.moved[to] = (row.moved[to] ?? 0) + count;
+  row.changed = true;
+}
+
+/** A notice is stored in the commit of what it tells, so that a crash can lose neither without the other. */
+export function notify(row: EndpointRow, notice: Notice): void {
+  row.memo.troubled = notice.kind !== "endpoint.recovered" || undefined;
+  if (row.declaration?.emails?.length) row.memo.mailbox = withNotice(row.memo.mailbox ?? {}, notice);
+  if (becomesEvent(notice)) row.notices.push(notice);
+  row.changed = true;
+}
+
+/** Call it once the transaction has ended, when the version is final. */
+export function toRecord({
+  key,
+  version,
+  epoch,
+  counts,
+  activity,
+  memo,
+  declaration,
+  deletedAt,
+}: EndpointRow): EndpointRecord {
+  return {
+    key,
+    version,
+    epoch,
+    counts,
+    activity,
+    handled: memo.handled ?? {},
+    subscribedAt: memo.subscribedAt,
+    declaration,
+    deletedAt,
+  };
+}
+
+export function toStanding({ version, epoch, activity: { disabled, holdUntil, probeAt } }: EndpointRow): Standing {
+  return { version, epoch, disabled, holdUntil, probeAt };
+}

@@ -1,0 +1,53 @@
+import { deserialize, serialize } from "node:v8";
+import type { MessagePort } from "node:worker_threads";
+import { messageOf, UserError } from "../../../core/runtime/errors.js";
+import type { StoreOptions } from "../../sql-store.js";
+import { type Store, StoreUnavailable } from "../../store.js";
+
+export interface ThreadData extends Omit<StoreOptions, "onMoved"> {
+  readonly dataDir: string;
+}
+
+export type Request = readonly [id: number, method: keyof Store, args: unknown[]];
+
+/** The id 0 answers the opening of the store, with the names of its methods. */
+export type Reply =
+  | readonly [kind: "value", id: number, value: unknown]
+  | readonly [kind: keyof typeof ERRORS, id: number, message: string]
+  | readonly [kind: "moved", ...Parameters<NonNullable<StoreOptions["onMoved"]>>];
+
+export const ERRORS = { unavailable: StoreUnavailable, user: UserError, other: Error };
+
+export function failure(id: number, error: unknown): Reply {
+  return [
+    error instanceof StoreUnavailable ? "unavailable" : error instanceof UserError ? "user" : "other",
+    id,
+    messageOf(error),
+  ];
+}
+
+/**
+ * Gathers what is sent until `later` calls back, or `most` are waiting, as one message. `postMessage` alone would copy the whole of the
+ * memory that a Buffer is a slice of, and hand over something that is no longer a Buffer.
+ */
+export function sender<T>(
+  port: Pick<MessagePort, "postMessage">,
+  later: (flush: () => void) => unknown,
+  most = Number.POSITIVE_INFINITY,
+): (item: T) => void {
+  let items: T[] = [];
+  const flush = (): void => {
+    if (items.length === 0) return;
+    const bytes = serialize(items);
+    items = [];
+    port.postMessage(bytes, [bytes.buffer as ArrayBuffer]);
+  };
+  return (item) => {
+    if (items.push(item) === 1) later(flush);
+    else if (items.length >= most) flush();
+  };
+}
+
+export function received<T>(bytes: Uint8Array): T[] {
+  return deserialize(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)) as T[];
+}

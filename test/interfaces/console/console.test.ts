@@ -1,0 +1,96 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect } from "vitest";
+import { openPage } from "../../support/browser.js";
+import { endpoint } from "../../support/manifests.js";
+import { ALLOW_LOOPBACK } from "../../support/operator.js";
+import { Local, test } from "../../support/rig.js";
+
+const MARKUP = '<script>document.title="owned"</script><img src=x onerror=alert(1)>';
+
+test("the console shows why deliveries failed, and replays them, by keyboard too", async ({ rig }) => {
+  const receiver = await rig.receiver((_, response) => void response.writeHead(503).end(`upstream is down ${MARKUP}`));
+  const tokenFile = join(rig.folder(), "token");
+  writeFileSync(tokenFile, "t0ken");
+  const local = rig.operator(
+    new Local(rig.folder(), rig.folder(), [...ALLOW_LOOPBACK, "--auth-token-file", tokenFile]),
+  );
+  local.token = "t0ken";
+  local.write([
+    endpoint("crm", { url: receiver.url, retry: { schedule: [] } }),
+    endpoint("leads", { url: receiver.url, eventTypes: ["lead.*"] }),
+  ]);
+  await local.start();
+  for (const n of [1, 2, 3])
+    await local.send(
+      `{"type":"order.created","id":"<b>/${n}","data":{"n":12345678901234567890,"note":${JSON.stringify(MARKUP)}}}`,
+    );
+  await local.reaches("crm", { deliveries: { failed: 3 } });
+  const ids = receiver.requests.map(({ headers }) => headers["webhook-id"]).sort();
+
+  const { page, complaints } = await openPage(rig);
+  const origins = new Set<string>();
+  page.on("request", (request) => origins.add(new URL(request.url()).origin));
+  const sees = (text: string | RegExp) => page.getByText(text).first().waitFor();
+  /** Tabs to the control with this text, and presses Enter. */
+  const press = async (text: string) => {
+    for (let tabs = 0; (await page.evaluate(() => document.activeElement.textContent)) !== text; tabs++) {
+      expect(tabs).toBeLessThan(60);
+      await page.keyboard.press("Tab");
+    }
+    await page.keyboard.press("Enter");
+  };
+
+  await page.goto(`${local.api}/console#/namespaces/default`);
+  await sees("Authorization: Bearer");
+  await press("Enter a token");
+  await page.getByLabel("Token").fill("t0ken");
+  await page.keyboard.press("Enter");
+  await sees("The last attempt failed: HTTP 503");
+  await page.getByRole("img", { name: "0 attempts succeeded, and 3 failed" }).first().waitFor();
+
+  await press("Deliveries");
+  await page.getByLabel("Search").fill("<b>/2");
+  await page.keyboard.press("Enter");
+  await expect.poll(() => page.locator("tbody tr").count(), { timeout: 30_000 }).toBe(1);
+  await press("<b>/2");
+  await sees("spec.eventTypes (lead.*) does not cover order.created");
+  expect(await page.locator("pre").textContent()).toBe(`{"n":12345678901234567890,"note":${JSON.stringify(MARKUP)}}`);
+  await page.locator("tbody a").first().click();
+  await sees(`upstream is down ${MARKUP}`);
+  await sees("webhook-signature: [masked]");
+  expect(await page.locator("main script, main img, main b").count()).toBe(0);
+
+  receiver.behaviour = () => 200;
+  await press("Replay");
+  await page.getByText("delivered", { exact: true }).waitFor();
+  await press("crm");
+  await press("Replay failed");
+  await page.getByRole("dialog").waitFor();
+  await press("Replay");
+  await sees("Replayed 2 deliveries.");
+  await local.reaches("crm", { deliveries: { delivered: 3, failed: 0, pending: 0 } });
+  expect(
+    receiver.requests
+      .slice(3)
+      .map(({ headers }) => headers["webhook-id"])
+      .sort(),
+  ).toEqual(ids);
+  await sees("Active");
+
+  await press("Send test");
+  await page.getByLabel("Event type").fill("order.paid");
+  await page.keyboard.press("Enter");
+  await sees("X-Webhook-Test: true");
+  expect(receiver.bodies.at(-1).type).toBe("order.paid");
+
+  const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
+  const light = await background();
+  await page.emulateMedia({ colorScheme: "dark" });
+  expect(await background()).not.toBe(light);
+  expect([complaints, [...origins]]).toEqual([[], [local.api]]);
+  // Even a mistake in the console's own code could not turn text into markup.
+  await expect(page.evaluate(() => document.body.insertAdjacentHTML("beforeend", "<b>"))).rejects.toThrow(
+    "TrustedHTML",
+  );
+});
