@@ -5,8 +5,8 @@ import { EndpointController } from "./controller/endpoints/controller.js";
 import { Requests } from "./controller/endpoints/requests.js";
 import { watchStore } from "./controller/endpoints/store-changes.js";
 import { eventTypeController } from "./controller/event-types/controller.js";
-import { Roles } from "./controller/leadership.js";
-import { KeyMaker } from "./controller/secrets/key-generator.js";
+import { Leadership } from "./controller/leadership.js";
+import { KeyGenerator } from "./controller/secrets/key-generator.js";
 import { Secrets } from "./controller/secrets/secrets.js";
 import { SourceController } from "./controller/sources/controller.js";
 import { EventRecorder } from "./controller/status/event-recorder.js";
@@ -20,7 +20,7 @@ import { Calls } from "./delivery/calls.js";
 import { systemNetwork } from "./delivery/network/network.js";
 import { Proxies } from "./delivery/network/proxy.js";
 import { mailerLoop } from "./delivery/notices/mailer.js";
-import { announcerLoop } from "./delivery/notices/notice-events.js";
+import { noticeEventsLoop } from "./delivery/notices/notice-events.js";
 import { Dispatcher } from "./delivery/schedule/dispatcher.js";
 import { DestinationPolicy } from "./endpoints/destination-policy.js";
 import { EndpointTable } from "./endpoints/table.js";
@@ -94,13 +94,13 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
   // From resources to the table, and back to status.
   const synced = (): boolean => endpoints.synced && sources.synced && eventTypes.synced && known.synced;
   const inCharge = (): boolean => synced() && endpoints.inCharge;
-  const roles = new Roles(peers, peers && cluster.election(home, config.leaseName), synced, log);
-  const { leads } = roles;
+  const leadership = new Leadership(peers, peers && cluster.election(home, config.leaseName), synced, log);
+  const { leads } = leadership;
   const secrets = new Secrets({ cluster, namespaces, allowUnlabelled: config.allowUnlabelledSecrets });
-  const keyMaker = new KeyMaker({ cluster, secrets, leads, log });
+  const keyGenerator = new KeyGenerator({ cluster, secrets, leads, log });
   const events = new EventRecorder(cluster, log);
   const statusWriter = new StatusWriter(cluster, events, leads, log);
-  const shared = { cluster, store, table, sink, namespaces, secrets, keyMaker, statusWriter, leads, wake, log };
+  const shared = { cluster, store, table, sink, namespaces, secrets, keyGenerator, statusWriter, leads, wake, log };
   const requests = new Requests({
     ...shared,
     events,
@@ -117,13 +117,19 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     watch: (feed) => cluster.watch(KUBERNETES_EVENT, feed, { namespaces }),
   });
 
-  const upkeep = { ...shared, retentionMs: config.retention, active: () => synced() && roles.keepsHouse() };
+  const maintenance = {
+    ...shared,
+    retentionMs: config.retention,
+    active: () => synced() && leadership.runsMaintenance(),
+  };
   const loops = [
-    ...[endpoints, eventTypes, keyMaker, requests, statusWriter, kubernetesEvents, roles].map(({ loop }) => loop),
+    ...[endpoints, eventTypes, keyGenerator, requests, statusWriter, kubernetesEvents, leadership].map(
+      ({ loop }) => loop,
+    ),
     ...sources.loops,
     watchStore(store, log, (key) => endpoints.countsChanged(key)),
-    ...[announcerLoop, retentionLoop, sizeLoop].map((loop) => loop(upkeep)),
-    ...(smtpUrl ? [await mailerLoop({ ...upkeep, smtpUrl, smtpFrom })] : []),
+    ...[noticeEventsLoop, retentionLoop, sizeLoop].map((loop) => loop(maintenance)),
+    ...(smtpUrl ? [await mailerLoop({ ...maintenance, smtpUrl, smtpFrom })] : []),
     ...(listeners.certificate ? [listeners.certificate.loop] : []),
   ];
   for (const loop of loops) loop.start();
@@ -166,7 +172,12 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     stop: async () => {
       stopping = true;
       const grace = config.shutdownGrace;
-      await Promise.all([ports.api.close(grace), ports.sources.close(grace), dispatcher.stop(grace), roles.resign()]);
+      await Promise.all([
+        ports.api.close(grace),
+        ports.sources.close(grace),
+        dispatcher.stop(grace),
+        leadership.resign(),
+      ]);
       await Promise.all([...loops.map((loop) => loop.stop()), cluster.close(), ports.probes.close(0), peers?.close()]);
       await sources
         .save()

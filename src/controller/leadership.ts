@@ -4,7 +4,7 @@ import type { Peers } from "../store/peers.js";
 import type { Election } from "./cluster/cluster.js";
 
 /** The jobs that one replica does for all. A replica that is alone has both. */
-export class Roles {
+export class Leadership {
   private standing = false;
   readonly loop: Loop;
 
@@ -27,10 +27,11 @@ export class Roles {
   }
 
   /** Writes status, generates Secrets, carries out requests and watches Events. */
-  readonly leads = (): boolean => this.election?.leading ?? this.keepsHouse();
+  readonly leads = (): boolean => this.election?.leading ?? this.runsMaintenance();
 
   /** Prunes, and sends notices. This needs no API server, so it goes on while that is away. */
-  readonly keepsHouse = (): boolean => !this.peers || (this.peers.present && this.peers.willing[0] === this.peers.self);
+  readonly runsMaintenance = (): boolean =>
+    !this.peers || (this.peers.present && this.peers.willing[0] === this.peers.self);
 
   async resign(): Promise<void> {
     await this.loop.stop();

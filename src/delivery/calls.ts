@@ -8,15 +8,15 @@ import type { WebhookEvent } from "../core/model/event.js";
 import { covers } from "../core/model/event-types.js";
 import { pause } from "../core/runtime/loop.js";
 import { badField, Problem, tryLater } from "../core/runtime/problem.js";
-import { screen } from "../endpoints/filter.js";
+import { applyFilter } from "../endpoints/filter.js";
 import type { CallPolicy, Sender } from "../endpoints/sender.js";
 import type { EndpointTable } from "../endpoints/table.js";
-import type { Job, Permit, PermitRequest, Store } from "../store/store.js";
+import type { Job, Reservation, ReservationRequest, Store } from "../store/store.js";
 import type { Answer } from "./network/connections.js";
 import { attempt } from "./request/attempt.js";
 import type { Dispatcher } from "./schedule/dispatcher.js";
 import { RATE_SCOPE, rateRequest, spent, unused } from "./schedule/rate-limit.js";
-import type { Courier } from "./schedule/worker.js";
+import type { DeliveryWorker } from "./schedule/worker.js";
 
 export interface CallResult {
   readonly deliveryId: string;
@@ -29,7 +29,7 @@ interface Call {
   readonly event: WebhookEvent;
   readonly sender: Sender;
   readonly policy: CallPolicy;
-  readonly courier: Courier;
+  readonly worker: DeliveryWorker;
   readonly deadline: number;
 }
 
@@ -51,14 +51,14 @@ export class Calls {
     const admission = await this.options.store.beginCall({
       endpoint: key,
       event,
-      permits: permitsFor(call, now),
+      reservations: reservationsFor(call, now),
       now,
       overdueAt: call.deadline + OVERDUE_MS,
     });
     if (admission.kind === "duplicate")
       throw new Problem(409, "an event with this id exists, and a call is never repeated", { field: "id" });
     if (admission.kind === "admitted")
-      return this.run(call, freshDelivery(admission.delivery, event), admission.permits);
+      return this.run(call, freshDelivery(admission.delivery, event), admission.reservations);
     const limit =
       { [RATE_SCOPE]: "spec.rateLimit", [CONCURRENCY_SCOPE]: "spec.maxConcurrency" }[admission.scope] ??
       "spec.call.perSubjectLimit";
@@ -72,8 +72,8 @@ export class Calls {
   private async prepare(key: EndpointKey, event: WebhookEvent): Promise<Call> {
     const { table, store, dispatcher } = this.options;
     const { sender, subscription } = table.get(key) ?? {};
-    const courier = dispatcher.courier(key);
-    if (!sender || !courier) throw new Problem(409, "the endpoint is suspended or not ready; its status says why");
+    const worker = dispatcher.worker(key);
+    if (!sender || !worker) throw new Problem(409, "the endpoint is suspended or not ready; its status says why");
     const policy = sender.call;
     if (!policy) throw new Problem(409, "the endpoint does not take calls; set spec.call to allow them");
     if (!covers(subscription?.eventTypes ?? [], event.type)) {
@@ -81,54 +81,59 @@ export class Calls {
     }
     if (policy.perSubjectLimit && !event.subject)
       throw badField("subject", "is required, because the endpoint has spec.call.perSubjectLimit");
-    const screening = await sender.filter?.inTurn(courier.signal, (filter) => screen(filter, eventScope(event)));
-    if (screening && screening.kind !== "match") throw new Problem(422, screening.reason);
+    const filtered = await sender.filter?.inTurn(worker.signal, (filter) => applyFilter(filter, eventScope(event)));
+    if (filtered && filtered.kind !== "match") throw new Problem(422, filtered.reason);
     const [record] = await store.endpoints([key]);
     const gate = record && gateOf(record.activity, Date.now());
-    if (gate?.kind !== "closed") return { event, sender, policy, courier, deadline: Date.now() + sender.timeoutMs };
+    if (gate?.kind !== "closed") return { event, sender, policy, worker, deadline: Date.now() + sender.timeoutMs };
     if (gate.until === undefined) throw new Problem(409, `the endpoint is disabled: ${record?.activity.disabled}`);
     throw tryLater(503, "the receiver has asked for a pause, or its circuit breaker is open", gate.until - Date.now());
   }
 
-  private async run(call: Call, delivery: QueuedDelivery, held: readonly Permit[]): Promise<CallResult> {
-    const { event, sender, policy, courier, deadline } = call;
+  private async run(call: Call, delivery: QueuedDelivery, held: readonly Reservation[]): Promise<CallResult> {
+    const { event, sender, policy, worker, deadline } = call;
     const job: Job = { id: delivery.id, members: [delivery] };
-    const cargo = { id: delivery.id, isBatch: false, events: [event] } as const;
+    const contents = { id: delivery.id, isBatch: false, events: [event] } as const;
     let rate = held.filter(({ scope }) => scope === RATE_SCOPE);
     for (let number = 1; ; number++) {
-      const errand = {
-        cargo,
+      const input = {
+        contents,
         sender,
         number,
         earlierAttempts: number - 1,
         timeoutMs: deadline - Date.now(),
         isCall: true,
-        signal: courier.signal,
+        signal: worker.signal,
       };
-      const { result, ...outcome } = await courier.callChannels.use(sender, (channel) => attempt(errand, channel));
+      const { result, ...outcome } = await worker.callChannels.use(sender, (channel) => attempt(input, channel));
       const { verdict } = outcome;
       const { error = "", statusCode } = outcome.attempt;
-      const permits = rate.map((permit) => spent(permit, sender, Date.now()));
+      const reservations = rate.map((reservation) => spent(reservation, sender, Date.now()));
       const retryAt =
         policy.retries && verdict.kind === "retry" && !verdict.excused && verdict.at < deadline
           ? verdict.at
           : undefined;
-      const next = retryAt === undefined ? undefined : await this.permitsForRetry(call);
+      const next = retryAt === undefined ? undefined : await this.reserveForRetry(call);
       if (retryAt !== undefined && next) {
         await briefly(
-          courier.settle(job, { ...outcome, verdict: { kind: "retry", at: deadline + OVERDUE_MS } }, sender, permits),
+          worker.settle(
+            job,
+            { ...outcome, verdict: { kind: "retry", at: deadline + OVERDUE_MS } },
+            sender,
+            reservations,
+          ),
         );
-        await pause(Math.max(0, retryAt - Date.now()), courier.signal);
+        await pause(Math.max(0, retryAt - Date.now()), worker.signal);
         rate = [...next];
         continue;
       }
-      permits.push(...held.filter(({ scope }) => scope === CONCURRENCY_SCOPE).map(unused));
+      reservations.push(...held.filter(({ scope }) => scope === CONCURRENCY_SCOPE).map(unused));
       await briefly(
-        courier.settle(
+        worker.settle(
           job,
           { ...outcome, verdict: verdict.kind === "retry" ? { kind: "failed", reason: error } : verdict },
           sender,
-          permits,
+          reservations,
         ),
       );
       const members = { deliveryId: delivery.id, statusCode };
@@ -141,11 +146,11 @@ export class Calls {
   }
 
   /** Undefined if the rate limit leaves no room for another attempt. */
-  private async permitsForRetry({ sender, courier }: Call): Promise<readonly Permit[] | undefined> {
+  private async reserveForRetry({ sender, worker }: Call): Promise<readonly Reservation[] | undefined> {
     const request = rateRequest(sender, 1, Date.now());
     if (!request) return [];
-    const grant = await this.options.store.takePermits(courier.endpoint, request, Date.now()).catch(() => undefined);
-    return grant?.permits.length ? grant.permits : undefined;
+    const grant = await this.options.store.reserve(worker.endpoint, request, Date.now()).catch(() => undefined);
+    return grant?.reservations.length ? grant.reservations : undefined;
   }
 }
 
@@ -156,7 +161,7 @@ async function briefly(settling: Promise<unknown>): Promise<void> {
   done.abort();
 }
 
-function permitsFor({ event, sender, policy, deadline }: Call, now: number): PermitRequest[] {
+function reservationsFor({ event, sender, policy, deadline }: Call, now: number): ReservationRequest[] {
   const rate = rateRequest(sender, 1, now);
   const { perSubjectLimit: limit } = policy;
   return [
@@ -166,11 +171,11 @@ function permitsFor({ event, sender, policy, deadline }: Call, now: number): Per
   ];
 }
 
-async function bodyFor({ event, policy, courier }: Call, answer: Answer, members: object): Promise<string> {
+async function bodyFor({ event, policy, worker }: Call, answer: Answer, members: object): Promise<string> {
   if (answer.truncated) throw new Problem(502, "the receiver's answer is larger than the limit of 1 MiB", { members });
   if (!policy.response) return asJson(answer.body)?.toString() ?? JSON.stringify(answer.body.toString());
   try {
-    return await policy.response.inTurn(courier.signal, (mapping) =>
+    return await policy.response.inTurn(worker.signal, (mapping) =>
       printJson(mapping.evaluate(responseScope(answer, event))),
     );
   } catch (error) {

@@ -2,10 +2,10 @@ import { Expression, ExpressionError, type Scope } from "../core/expressions/exp
 import { FILTER_VARIABLES } from "../core/expressions/scopes.js";
 
 /** `undecided` is for a filter that hit a limit. Any other error, such as a missing key, is no match. */
-export type Screening =
+export type FilterResult =
   { readonly kind: "match" } | { readonly kind: "no match" | "undecided"; readonly reason: string };
 
-export function screen(filter: Expression | undefined, scope: Scope): Screening {
+export function applyFilter(filter: Expression | undefined, scope: Scope): FilterResult {
   try {
     return !filter || filter.test(scope)
       ? { kind: "match" }

@@ -6,7 +6,7 @@ import type { EventHead, WebhookEvent } from "../core/model/event.js";
 import { covers, isKubernetesPattern, patternsMatching, reservedFamily } from "../core/model/event-types.js";
 import type { Subscription, Target } from "../core/model/subscription.js";
 import { type Labels, selects, selectsAll } from "../resources/selector.js";
-import { compileFilter, screen } from "./filter.js";
+import { applyFilter, compileFilter } from "./filter.js";
 import type { Sender } from "./sender.js";
 
 export interface Endpoint {
@@ -81,8 +81,8 @@ export class EndpointTable {
     }
     if (!filter || filter === "broken") return undefined;
     if (!data || filter.restMs() > 0) return "spec.filter is the likely cause, but cannot be applied again now";
-    const screening = screen(filter, eventScope({ ...event, data }));
-    return screening.kind === "match" ? undefined : screening.reason;
+    const filtered = applyFilter(filter, eventScope({ ...event, data }));
+    return filtered.kind === "match" ? undefined : filtered.reason;
   }
 
   /** An event of no namespace is for cluster endpoints that select everything. */
@@ -110,7 +110,7 @@ export class EndpointTable {
       else if (filter === "broken" || filter.restMs() > 0) targets.push({ endpoint: key, unscreened: true });
       else {
         scope ??= eventScope(event);
-        const { kind } = screen(filter, scope);
+        const { kind } = applyFilter(filter, scope);
         if (kind !== "no match") targets.push({ endpoint: key, unscreened: kind === "undecided" });
       }
     }

@@ -6,17 +6,17 @@ import { eventSources, listDeliveries, readDelivery, readEvent } from "./log/rea
 import { repair, repairMany, replayFor } from "./log/repair.js";
 import type { Usage } from "./maintenance/maintenance.js";
 import { readNotices, waitingMail } from "./maintenance/outbox.js";
-import { expire, expiring, shed, sweep } from "./maintenance/prune.js";
+import { expire, expiring, pruneOldest, sweep } from "./maintenance/prune.js";
 import { accept, acceptOne, type TimedSubmission, takeSeqs } from "./queue/accept.js";
 import { claim } from "./queue/claim.js";
-import { screen } from "./queue/ending.js";
+import { applyFilter } from "./queue/ending.js";
 import { GroupCommit } from "./queue/group-commit.js";
 import { changeLeases } from "./queue/leases.js";
 import { declare, markDeleted, markHandled, retire } from "./queue/lifecycle.js";
-import { beginCall, takePermits, writePermits } from "./queue/rate-limits.js";
+import { beginCall, reserve, writeReservations } from "./queue/rate-limits.js";
 import { readUnsettled, settle } from "./queue/settle.js";
-import { type EndpointRow, type RowOf, readEndpoints, toRecord, toStanding, withEndpoints } from "./rows/endpoints.js";
-import { addTallies, readTallies } from "./rows/source-counts.js";
+import { type EndpointRow, type RowOf, readEndpoints, toRecord, toSendState, withEndpoints } from "./rows/endpoints.js";
+import { addSourceCounts, readSourceCounts } from "./rows/source-counts.js";
 import {
   type LeaseChange,
   type Receipt,
@@ -102,7 +102,7 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
         submissions: submissions.map(({ event, targets }) => ({ event, targets, now })),
       })) as Receipt[];
     },
-    settle: async (settlement) => toStanding((await writes.add(settlement)) as EndpointRow),
+    settle: async (settlement) => toSendState((await writes.add(settlement)) as EndpointRow),
     claim: (request) => claim(db, request),
     changeLease: (change) => leaseChanges.add(change),
     eventData: async (seqs) => {
@@ -111,9 +111,9 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
       );
       return new Map(rows.map(({ seq, data }) => [seq, data]));
     },
-    screen: (key, verdicts, now) => locked(key, (sql, row) => screen(sql, row, verdicts, now)),
-    takePermits: (key, request, now) => locked(key, (sql, row) => takePermits(sql, row, request, now)),
-    updatePermits: (key, permits) => locked(key, (sql, row) => writePermits(sql, row, permits)),
+    applyFilter: (key, verdicts, now) => locked(key, (sql, row) => applyFilter(sql, row, verdicts, now)),
+    reserve: (key, request, now) => locked(key, (sql, row) => reserve(sql, row, request, now)),
+    updateReservations: (key, reservations) => locked(key, (sql, row) => writeReservations(sql, row, reservations)),
     beginCall: async (start) => {
       makeRoomFor([start]);
       return locked(start.endpoint, (sql, row) => beginCall(sql, row, start));
@@ -134,8 +134,8 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
       ),
     revision: async () =>
       JSON.stringify(await db.read((sql) => sql.all("SELECT count(*) AS n, sum(version) AS total FROM endpoints"))),
-    addTallies: (news) => db.transaction((sql) => addTallies(sql, news)),
-    tallies: () => db.read(readTallies),
+    addSourceCounts: (news) => db.transaction((sql) => addSourceCounts(sql, news)),
+    sourceCounts: () => db.read(readSourceCounts),
 
     deliveries: (query) => db.read((sql) => listDeliveries(sql, query)),
     delivery: (namespace, id) => db.read((sql) => readDelivery(sql, namespace, id)),
@@ -161,7 +161,7 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
     expiring: (retentionMs, now) => db.read((sql) => expiring(sql, retentionMs, now)),
     expire: (stream, after, now) => expire(db, stream, after, now),
     sweep: (retentionMs, now) => sweep(db, retentionMs, now),
-    shed: () => shed(db),
+    pruneOldest: () => pruneOldest(db),
     notices: (limit) => db.read((sql) => readNotices(sql, limit)),
     dropNotices: async (seqs) =>
       void (await db.transaction((sql) => sql.run("DELETE FROM notices WHERE seq IN (?)", seqs))),

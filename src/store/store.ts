@@ -3,10 +3,10 @@ import type { Declaration, Declaring, HandledName } from "../core/model/declarat
 import type { Attempt, DeliveryState, EndpointKey, QueuedDelivery, Ticket, Verdict } from "../core/model/delivery.js";
 import type { WebhookEvent } from "../core/model/event.js";
 import type { Flow } from "../core/model/flow.js";
-import type { Tally } from "../core/model/source-counts.js";
+import type { SourceCounts } from "../core/model/source-counts.js";
 import type { Target } from "../core/model/subscription.js";
 import type { History } from "./log/history.js";
-import type { Upkeep } from "./maintenance/maintenance.js";
+import type { Maintenance } from "./maintenance/maintenance.js";
 
 /** The store cannot do what was asked right now. The caller may try again. */
 export class StoreUnavailable extends Error {}
@@ -39,7 +39,7 @@ export interface ClaimRequest {
   readonly endpoint: EndpointKey;
   readonly now: number;
   readonly flow: Flow;
-  /** 0 fetches only the standing. */
+  /** 0 fetches only the send state. */
   readonly limit: number;
   /** Deliveries that the caller already holds. */
   readonly held: readonly number[];
@@ -54,35 +54,36 @@ export interface Claim {
   readonly nextDueAt: number | undefined;
   /** Deliveries that need the endpoint's filter applied before anything else can be claimed. */
   readonly unscreened: readonly QueuedDelivery[];
-  readonly standing: Standing | undefined;
+  readonly sendState: SendState | undefined;
 }
 
 /** The part of an endpoint's record that decides whether more may be sent. */
-export type Standing = Pick<EndpointRecord, "version" | "epoch"> & Pick<Activity, "disabled" | "holdUntil" | "probeAt">;
+export type SendState = Pick<EndpointRecord, "version" | "epoch"> &
+  Pick<Activity, "disabled" | "holdUntil" | "probeAt">;
 
 /** A filter's verdict on a stored delivery: it goes on, or it ends. */
-export interface Screened {
+export interface FilterVerdict {
   readonly seq: number;
   readonly end?: { readonly state: "cancelled" | "failed"; readonly reason: string };
 }
 
 /** Asks for places under a limit that has to hold across restarts and replicas. */
-export interface PermitRequest {
+export interface ReservationRequest {
   readonly scope: string;
   readonly limit: number;
   readonly count: number;
   readonly expiresAt: number;
 }
 
-export interface Permit {
+export interface Reservation {
   readonly id: string;
   readonly scope: string;
   readonly expiresAt: number;
 }
 
 export interface Grant {
-  readonly permits: readonly Permit[];
-  /** If fewer were granted than asked for: when the first permit that is out expires. */
+  readonly reservations: readonly Reservation[];
+  /** If fewer were granted than asked for: when the first reservation that is out expires. */
   readonly nextAt?: number;
 }
 
@@ -90,14 +91,14 @@ export interface CallStart {
   readonly endpoint: EndpointKey;
   readonly event: WebhookEvent;
   /** All are taken, or none. */
-  readonly permits: readonly PermitRequest[];
+  readonly reservations: readonly ReservationRequest[];
   readonly now: number;
   /** A call that is still pending then was cut off. */
   readonly overdueAt: number;
 }
 
 export type CallAdmission =
-  | { readonly kind: "admitted"; readonly delivery: Ticket; readonly permits: readonly Permit[] }
+  | { readonly kind: "admitted"; readonly delivery: Ticket; readonly reservations: readonly Reservation[] }
   | { readonly kind: "limited"; readonly scope: string; readonly nextAt: number }
   | { readonly kind: "duplicate" };
 
@@ -112,7 +113,7 @@ export interface Settlement {
   readonly epoch?: number;
   readonly holdUntil?: number;
   /** Permits that the attempt held, with their final expiry. */
-  readonly permits?: readonly Permit[];
+  readonly reservations?: readonly Reservation[];
   readonly at: number;
 }
 
@@ -150,7 +151,7 @@ export interface LeaseChange {
 }
 
 /** A write resolves only once it is on disk. Arguments and results are plain data. */
-export interface Store extends History, Upkeep {
+export interface Store extends History, Maintenance {
   /** Stores the events and their deliveries, all or nothing. */
   accept(submissions: readonly Submission[], now: number): Promise<Receipt[]>;
   /** One endpoint's due work. Claiming marks nothing as sent, so a crash can repeat a delivery but not lose one. */
@@ -158,13 +159,13 @@ export interface Store extends History, Upkeep {
   /** Resolves to the new epoch, or to undefined if someone else came first. */
   changeLease(change: LeaseChange): Promise<number | undefined>;
   eventData(eventSeqs: readonly number[]): Promise<Map<number, Buffer>>;
-  screen(key: EndpointKey, verdicts: readonly Screened[], now: number): Promise<void>;
-  takePermits(key: EndpointKey, request: PermitRequest, now: number): Promise<Grant>;
-  /** Gives these permits the expiry that they carry. */
-  updatePermits(key: EndpointKey, permits: readonly Permit[]): Promise<void>;
+  applyFilter(key: EndpointKey, verdicts: readonly FilterVerdict[], now: number): Promise<void>;
+  reserve(key: EndpointKey, request: ReservationRequest, now: number): Promise<Grant>;
+  /** Gives these reservations the expiry that they carry. */
+  updateReservations(key: EndpointKey, reservations: readonly Reservation[]): Promise<void>;
   /** Stores a call's event and its one delivery, if the limits allow. */
   beginCall(start: CallStart): Promise<CallAdmission>;
-  settle(settlement: Settlement): Promise<Standing>;
+  settle(settlement: Settlement): Promise<SendState>;
 
   /** Records that these endpoints exist, ending any deletion grace. */
   declare(declarations: ReadonlyMap<EndpointKey, Declaring>): Promise<EndpointRecord[]>;
@@ -180,8 +181,8 @@ export interface Store extends History, Upkeep {
   revision(): Promise<string>;
 
   /** By source, as `namespace/name`. */
-  addTallies(news: ReadonlyMap<string, Tally>): Promise<void>;
-  tallies(): Promise<Map<string, Tally>>;
+  addSourceCounts(news: ReadonlyMap<string, SourceCounts>): Promise<void>;
+  sourceCounts(): Promise<Map<string, SourceCounts>>;
 
   close(): Promise<void>;
 }

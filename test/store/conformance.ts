@@ -261,14 +261,14 @@ export function conformance(name: string, open: (rig: Rig) => Promise<unknown>) 
       await finish(store, failed.seq, FAILED);
       await finish(store, delivered.seq, { kind: "delivered" });
       const steps = [];
-      while (await store.shed()) steps.push(await logged(store));
+      while (await store.pruneOldest()) steps.push(await logged(store));
       expect(steps).toEqual([["failed", "pending"], ["pending"]]);
     });
 
     it("adds up sources' counts, and keeps a notice until it is dropped", async ({ store }) => {
       const tally = { accepted: 2, duplicates: 0, filtered: 0, rejected: 1 };
-      await Promise.all([1, 2].map(() => store.addTallies(new Map([["shop/in", tally]]))));
-      expect((await store.tallies()).get("shop/in")).toMatchObject({ accepted: 4, rejected: 2 });
+      await Promise.all([1, 2].map(() => store.addSourceCounts(new Map([["shop/in", tally]]))));
+      expect((await store.sourceCounts()).get("shop/in")).toMatchObject({ accepted: 4, rejected: 2 });
       await store.declare(new Map([[CRM, { subscription: { eventTypes: ["*"] }, emails: ["ops@example.com"] }]]));
       await finish(store, (await put(store, { id: "e" })).seq, FAILED);
       await put(store, {}, 1500);
@@ -308,7 +308,7 @@ export function conformance(name: string, open: (rig: Rig) => Promise<unknown>) 
       for (let i = 0; i < 10; i++)
         await finish(store, (await put(store, { data: Buffer.alloc(100_000, "1") })).seq, { kind: "delivered" });
       expect(Math.round(((await used()) - empty) / 100_000)).toBe(10);
-      while (await store.shed());
+      while (await store.pruneOldest());
       expect(await used()).toBe(empty);
     });
 

@@ -10,7 +10,7 @@ import { CLUSTER_WEBHOOK_ENDPOINT, type ResourceType, WEBHOOK_ENDPOINT } from ".
 import type { Resource } from "../../resources/object.js";
 import { ResourceCache } from "../cluster/cache.js";
 import { type ControllerOptions, isEdit } from "../reconcile-loop.js";
-import type { KeyMaker } from "../secrets/key-generator.js";
+import type { KeyGenerator } from "../secrets/key-generator.js";
 import type { Secrets } from "../secrets/secrets.js";
 import type { Planner } from "../status/status-writer.js";
 import { type DeletionOptions, Deletions } from "./deletions.js";
@@ -23,7 +23,7 @@ export interface EndpointControllerOptions extends DeletionOptions, ControllerOp
   readonly rules: OperatorRules;
   readonly requests: Requests;
   readonly secrets: Secrets;
-  readonly keyMaker: KeyMaker;
+  readonly keyGenerator: KeyGenerator;
 }
 
 /** Endpoints per round, so that a relist of thousands leaves room for traffic between rounds. */
@@ -119,7 +119,7 @@ export class EndpointController {
   private settled(key: EndpointKey): Resolved | undefined {
     const resolved = this.resolved.get(key);
     if (!resolved || this.dirty.has(key) || this.reconciling.has(key)) return undefined;
-    return this.options.keyMaker.explain(key, resolved);
+    return this.options.keyGenerator.explain(key, resolved);
   }
 
   private resource(key: EndpointKey): Resource | undefined {
@@ -203,7 +203,7 @@ export class EndpointController {
   }
 
   private reconcile(key: EndpointKey, resource: Resource, stored: Declaration | undefined): Declaring | undefined {
-    const { secrets, keyMaker, rules, table } = this.options;
+    const { secrets, keyGenerator, rules, table } = this.options;
     const namespace = this.secretsNamespace(key);
     const resolved = resolveEndpoint(resource, secrets.in(namespace), rules, isClusterKey(key));
     const { spec, signingKey, sender } = resolved;
@@ -213,7 +213,7 @@ export class EndpointController {
     this.resolved.set(key, resolved);
     this.deletions.cancel(key);
     secrets.follow(key, namespace, resolved.secretNames, () => this.touch(key));
-    keyMaker.wish(
+    keyGenerator.wish(
       key,
       spec && signingKey && !spec.signing.secretRef
         ? { namespace, name: signingKey.name, field: "signing", generate: () => generateKey(spec.signing.scheme) }
@@ -235,11 +235,11 @@ export class EndpointController {
   }
 
   private forget(key: EndpointKey): void {
-    const { secrets, keyMaker, statusWriter } = this.options;
+    const { secrets, keyGenerator, statusWriter } = this.options;
     this.resolved.delete(key);
     this.options.requests.forget(key);
     secrets.unfollow(key);
-    keyMaker.wish(key, undefined);
+    keyGenerator.wish(key, undefined);
     statusWriter.forget(this.plan, key);
   }
 }

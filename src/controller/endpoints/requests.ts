@@ -2,10 +2,10 @@ import { createHash } from "node:crypto";
 import type { Logger } from "pino";
 import { durationMs } from "../../core/formats/duration.js";
 import { plural } from "../../core/formats/text.js";
-import { readMoment } from "../../core/formats/time-argument.js";
+import { readTimeArgument } from "../../core/formats/time-argument.js";
 import type { HandledName, RequestTokens } from "../../core/model/declaration.js";
 import type { EndpointKey } from "../../core/model/delivery.js";
-import type { TestWish } from "../../core/model/event.js";
+import type { TestRequest } from "../../core/model/event.js";
 import { messageOf } from "../../core/runtime/errors.js";
 import { Loop } from "../../core/runtime/loop.js";
 import { Problem } from "../../core/runtime/problem.js";
@@ -39,7 +39,7 @@ export interface RequestOptions {
   readonly cluster: Cluster;
   readonly store: Store;
   readonly secrets: Secrets;
-  readonly makeTest: (key: EndpointKey, wish: TestWish) => Submission;
+  readonly makeTest: (key: EndpointKey, wish: TestRequest) => Submission;
   readonly events: EventRecorder;
   /** False until everything is synced, and in a replica that does not lead. */
   readonly active: () => boolean;
@@ -162,7 +162,7 @@ export class Requests {
 
   private async replay(token: string, { key, resource }: Subject): Promise<Result> {
     const field = requestAnnotation("replay-since");
-    const since = readMoment(resource.metadata.annotations?.[field], field, Date.now());
+    const since = readTimeArgument(resource.metadata.annotations?.[field], field, Date.now());
     const { total, done } = await this.options.store.replayFor(key, token, since, Date.now());
     return done ? { done: `Replayed ${plural(total, "failed delivery", "failed deliveries")}.` } : "unfinished";
   }

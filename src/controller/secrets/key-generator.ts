@@ -7,7 +7,7 @@ import { type Cluster, Conflict } from "../cluster/cluster.js";
 import { endOverlap, overlapEnd } from "./rotation.js";
 import type { Secrets } from "./secrets.js";
 
-export interface KeyWish {
+export interface WantedKey {
   readonly namespace: string;
   readonly name: string;
   /** The part of the spec that the Secret is for. */
@@ -15,7 +15,7 @@ export interface KeyWish {
   readonly generate: () => string;
 }
 
-interface Task extends KeyWish {
+interface Task extends WantedKey {
   dueAt: number;
   /** Set once a try has left the Secret unusable: why it could not be made, or "" if it is simply not ours. */
   obstacle?: string;
@@ -25,7 +25,7 @@ const AT_ONCE = 8;
 const RECHECK_MS = 10_000;
 
 /** Makes the Secrets that resources leave to Hookferry, and ends their rotations. It never deletes one. */
-export class KeyMaker {
+export class KeyGenerator {
   /** By the resource that wants the Secret. */
   private readonly tasks = new Map<string, Task>();
   /** Secrets with the old key of a rotation, and when that is to go. */
@@ -46,7 +46,7 @@ export class KeyMaker {
   }
 
   /** Says which Secret `user` needs made, if any. */
-  wish(user: string, wish: KeyWish | undefined): void {
+  wish(user: string, wish: WantedKey | undefined): void {
     if (!wish || this.options.secrets.cache.get(`${wish.namespace}/${wish.name}`)) this.tasks.delete(user);
     else if (!this.tasks.has(user)) {
       this.tasks.set(user, { ...wish, dueAt: 0 });

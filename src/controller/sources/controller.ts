@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { statusTime } from "../../core/formats/time.js";
 import { splitKey } from "../../core/model/delivery.js";
-import { addTally, NO_TALLY, type Tally } from "../../core/model/source-counts.js";
+import { NO_SOURCE_COUNTS, type SourceCounts, sumSourceCounts } from "../../core/model/source-counts.js";
 import { Loop } from "../../core/runtime/loop.js";
 import { generateKey } from "../../core/signing/keys.js";
 import { resolveSource, type Source } from "../../ingest/sources/resolve.js";
@@ -10,14 +10,14 @@ import type { Resource } from "../../resources/object.js";
 import type { SourceStatus } from "../../resources/source.js";
 import type { Store } from "../../store/store.js";
 import { type ControllerOptions, KindController } from "../reconcile-loop.js";
-import type { KeyMaker } from "../secrets/key-generator.js";
+import type { KeyGenerator } from "../secrets/key-generator.js";
 import type { Secrets } from "../secrets/secrets.js";
 import { readiness, toConditions } from "../status/conditions.js";
 
 export interface SourceControllerOptions extends ControllerOptions {
   readonly store: Store;
   readonly secrets: Secrets;
-  readonly keyMaker: KeyMaker;
+  readonly keyGenerator: KeyGenerator;
 }
 
 /** Keeps the sources current, and their counts in the store and in status. */
@@ -25,8 +25,8 @@ export class SourceController {
   private readonly sources = new Map<string, Source>();
   private readonly controller: KindController;
   /** Counts are gathered for a second, so that a stranger's flood of bad requests is not a flood of commits. */
-  private unsaved = new Map<string, Tally>();
-  private saved: ReadonlyMap<string, Tally> | undefined;
+  private unsaved = new Map<string, SourceCounts>();
+  private saved: ReadonlyMap<string, SourceCounts> | undefined;
   readonly loops: readonly Loop[];
 
   constructor(private readonly options: SourceControllerOptions) {
@@ -53,16 +53,16 @@ export class SourceController {
     return this.sources.get(key);
   }
 
-  count(key: string, news: Partial<Tally>): void {
-    this.unsaved.set(key, addTally(this.unsaved.get(key) ?? NO_TALLY, news));
+  count(key: string, news: Partial<SourceCounts>): void {
+    this.unsaved.set(key, sumSourceCounts(this.unsaved.get(key) ?? NO_SOURCE_COUNTS, news));
   }
 
   async save(): Promise<void> {
     const news = this.unsaved;
     if (news.size === 0) return;
     this.unsaved = new Map();
-    await this.options.store.addTallies(news).catch((error: unknown) => {
-      for (const [key, tally] of news) this.unsaved.set(key, addTally(tally, this.unsaved.get(key) ?? {}));
+    await this.options.store.addSourceCounts(news).catch((error: unknown) => {
+      for (const [key, tally] of news) this.unsaved.set(key, sumSourceCounts(tally, this.unsaved.get(key) ?? {}));
       throw error;
     });
   }
@@ -70,13 +70,13 @@ export class SourceController {
   private async refresh(): Promise<void> {
     await this.save();
     const before = this.saved;
-    this.saved = await this.options.store.tallies();
+    this.saved = await this.options.store.sourceCounts();
     for (const [key, tally] of this.saved)
       if (!isDeepStrictEqual(tally, before?.get(key))) this.controller.report(key, "routine");
   }
 
   private reconcile(key: string, resource: Resource | undefined): void {
-    const { secrets, keyMaker } = this.options;
+    const { secrets, keyGenerator } = this.options;
     const { namespace } = splitKey(key);
     const source = resource && resolveSource(resource, secrets.in(namespace));
     if (source) this.sources.set(key, source);
@@ -88,14 +88,14 @@ export class SourceController {
       spec && keyRef && !spec.verify.secretRef
         ? { namespace, name: keyRef.name, field: "verify", generate: () => generateKey(spec.verify.scheme) }
         : undefined;
-    keyMaker.wish(userOf(key), wish);
+    keyGenerator.wish(userOf(key), wish);
   }
 
   private status(key: string, resource: Resource): SourceStatus | undefined {
     const known = this.sources.get(key);
-    const source = known && this.options.keyMaker.explain(userOf(key), known);
+    const source = known && this.options.keyGenerator.explain(userOf(key), known);
     if (!source) return undefined;
-    const { lastEventAt, ...tally } = this.saved?.get(key) ?? NO_TALLY;
+    const { lastEventAt, ...tally } = this.saved?.get(key) ?? NO_SOURCE_COUNTS;
     return {
       observedGeneration: resource.metadata.generation ?? 0,
       conditions: toConditions(readiness(source.problem), resource, Date.now()),

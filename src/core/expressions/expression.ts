@@ -1,7 +1,7 @@
 import { JsonError } from "../formats/json-scan.js";
 import type { JsonValue } from "../formats/json-value.js";
 import { shorten } from "../formats/text.js";
-import { Allowance } from "../runtime/cpu-share.js";
+import { CpuShare } from "../runtime/cpu-share.js";
 import { codeOf } from "../runtime/errors.js";
 import { pause } from "../runtime/loop.js";
 import { environmentWith } from "./environment.js";
@@ -42,7 +42,7 @@ const BURST_MS = 500;
 export class Expression {
   private readonly program: (context: object) => unknown;
   private readonly names = new Set<string>();
-  private readonly allowance = new Allowance(BURST_MS);
+  private readonly cpuShare = new CpuShare(BURST_MS);
 
   /** Throws an `ExpressionError` with the position of the first mistake. */
   constructor(
@@ -69,7 +69,7 @@ export class Expression {
 
   /** How long this expression should be left alone, having had more than its share of the process. */
   restMs(): number {
-    return this.allowance.restMs();
+    return this.cpuShare.restMs();
   }
 
   /** Runs `use` once this expression has rested, so that a costly one slows only its own endpoint. */
@@ -99,7 +99,7 @@ export class Expression {
       const owedMs = (meter.used - FREE_UNITS) / UNITS_PER_MS;
       // The charge that broke the budget was for work that was never done.
       const capMs = (BASE_BUDGET + inputBytes / INPUT_BYTES_PER_UNIT) / UNITS_PER_MS;
-      if (owedMs > 0) this.allowance.charge(Math.min(owedMs, capMs));
+      if (owedMs > 0) this.cpuShare.charge(Math.min(owedMs, capMs));
     }
   }
 

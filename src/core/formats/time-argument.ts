@@ -4,7 +4,7 @@ import { quote } from "./text.js";
 import { toUtcTime } from "./time.js";
 
 /** A time in RFC 3339, or a duration that means "this long ago". */
-export function readMoment(text: string | undefined, field: string, now: number): number | undefined {
+export function readTimeArgument(text: string | undefined, field: string, now: number): number | undefined {
   if (!text) return undefined;
   // A "+" that was not escaped in a query has become a space.
   const time = toUtcTime(text.trim().replace(/ (\d\d:?\d\d)$/, "+$1"));

@@ -33,7 +33,7 @@ export interface WebhookEvent extends EventHead {
   readonly data: Buffer;
 }
 
-export interface TestWish {
+export interface TestRequest {
   readonly type?: string;
   /** What the one who asks knows `type` by. */
   readonly typeField: string;

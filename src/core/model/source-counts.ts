@@ -1,5 +1,5 @@
 /** What a source has been sent. */
-export interface Tally {
+export interface SourceCounts {
   readonly accepted: number;
   readonly duplicates: number;
   readonly filtered: number;
@@ -8,9 +8,9 @@ export interface Tally {
   readonly lastError?: string;
 }
 
-export const NO_TALLY: Tally = { accepted: 0, duplicates: 0, filtered: 0, rejected: 0 };
+export const NO_SOURCE_COUNTS: SourceCounts = { accepted: 0, duplicates: 0, filtered: 0, rejected: 0 };
 
-export function addTally(earlier: Tally, later: Partial<Tally>): Tally {
+export function sumSourceCounts(earlier: SourceCounts, later: Partial<SourceCounts>): SourceCounts {
   return {
     accepted: earlier.accepted + (later.accepted ?? 0),
     duplicates: earlier.duplicates + (later.duplicates ?? 0),

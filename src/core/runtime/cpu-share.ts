@@ -1,5 +1,5 @@
 /** Keeps one tenant's program to its share of the process. Work is paid for afterwards, in time that it must rest. */
-export class Allowance {
+export class CpuShare {
   private paidUntil = 0;
 
   /** Up to `burstMs` of idle time can be saved up. */

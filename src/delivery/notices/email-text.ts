@@ -33,7 +33,7 @@ function section(mail: WaitingMail): string {
 }
 
 /** One plain-text message about endpoints of one namespace. It holds no payload, URL or response. */
-export function letter(mails: readonly [WaitingMail, ...WaitingMail[]]): {
+export function composeEmail(mails: readonly [WaitingMail, ...WaitingMail[]]): {
   readonly subject: string;
   readonly text: string;
 } {

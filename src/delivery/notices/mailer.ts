@@ -3,11 +3,11 @@ import { splitKey } from "../../core/model/delivery.js";
 import { mailTimes } from "../../core/model/notice.js";
 import { codeOf, UserError } from "../../core/runtime/errors.js";
 import { Loop } from "../../core/runtime/loop.js";
-import type { Upkeep, WaitingMail } from "../../store/maintenance/maintenance.js";
-import { letter } from "./email-text.js";
+import type { Maintenance, WaitingMail } from "../../store/maintenance/maintenance.js";
+import { composeEmail } from "./email-text.js";
 
 export interface MailerOptions {
-  readonly store: Upkeep;
+  readonly store: Maintenance;
   readonly smtpUrl: URL;
   readonly smtpFrom: string | undefined;
   readonly active: () => boolean;
@@ -57,7 +57,7 @@ export async function mailerLoop({ store, smtpUrl: url, smtpFrom: from, active, 
         await transport.sendMail({
           from,
           to: [...emails],
-          ...letter(group),
+          ...composeEmail(group),
           headers: { "Auto-Submitted": "auto-generated" },
         });
     } catch (error) {

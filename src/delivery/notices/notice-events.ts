@@ -5,10 +5,10 @@ import { OWN_SOURCE, type WebhookEvent } from "../../core/model/event.js";
 import { Loop } from "../../core/runtime/loop.js";
 import { jsonContent } from "../../ingest/sink/content.js";
 import type { Sink } from "../../ingest/sink/sink.js";
-import type { StoredNotice, Upkeep } from "../../store/maintenance/maintenance.js";
+import type { Maintenance, StoredNotice } from "../../store/maintenance/maintenance.js";
 
-export interface AnnouncerOptions {
-  readonly store: Upkeep;
+export interface NoticeEventsOptions {
+  readonly store: Maintenance;
   readonly sink: Sink;
   readonly active: () => boolean;
   readonly log: Logger;
@@ -31,7 +31,7 @@ function toEvent({ id, kind, at, endpoint, reason, deliveryId, eventId, eventTyp
 }
 
 /** Publishes the store's notices as `hookferry.*` events. After a crash, a notice's id stops it going out twice. */
-export function announcerLoop({ store, sink, active, log }: AnnouncerOptions): Loop {
+export function noticeEventsLoop({ store, sink, active, log }: NoticeEventsOptions): Loop {
   const step = async (): Promise<number | undefined> => {
     const notices = active() ? await store.notices(AT_ONCE) : [];
     if (notices.length === 0) return undefined;

@@ -5,11 +5,11 @@ import type { Sender } from "../../endpoints/sender.js";
 import { AttemptError } from "../network/attempt-error.js";
 import type { Channel } from "../network/channels.js";
 import { type Answer, DRAIN_BYTES, type NoAnswer } from "../network/connections.js";
-import { judge, retryAfter } from "../schedule/retry-backoff.js";
-import { type Body, buildBody, type Cargo } from "./body.js";
+import { retryAfter, verdictOf } from "../schedule/retry-backoff.js";
+import { type Body, buildBody, type Contents } from "./body.js";
 import { bytesForExcerpt, excerpt } from "./excerpt.js";
 import { loggedUrl, requestHeaders } from "./headers.js";
-import { assess } from "./success.js";
+import { checkResponse } from "./success.js";
 
 export interface Outcome {
   readonly attempt: Attempt;
@@ -18,8 +18,8 @@ export interface Outcome {
   readonly holdUntil?: number;
 }
 
-export interface Errand {
-  readonly cargo: Cargo;
+export interface AttemptInput {
+  readonly contents: Contents;
   readonly sender: Sender;
   /** Of this attempt, from 1. */
   readonly number: number;
@@ -44,13 +44,13 @@ interface Exchange {
 }
 
 async function exchange(
-  errand: Errand,
+  input: AttemptInput,
   { connections, tokens }: Channel,
   attemptId: string,
   body: Body,
   deadline: number,
 ): Promise<Exchange> {
-  const { cargo, sender, number, isCall } = errand;
+  const { contents, sender, number, isCall } = input;
   const url = loggedUrl(sender);
   // A second request within an attempt would slip past a rate limit.
   const mayRepeat = !sender.rateLimit;
@@ -59,11 +59,11 @@ async function exchange(
     if (typeof accessToken === "object") return { result: accessToken, request: { url, headers: [] }, secrets: [] };
     const secrets = accessToken ? [...sender.secretValues, accessToken] : sender.secretValues;
     const headers = requestHeaders(sender, {
-      deliveryId: cargo.id,
-      isBatch: cargo.isBatch,
+      deliveryId: contents.id,
+      isBatch: contents.isBatch,
       attemptId,
       attempt: number,
-      event: cargo.events[0],
+      event: contents.events[0],
       body,
       accessToken,
       now: Date.now(),
@@ -81,15 +81,15 @@ async function exchange(
   }
 }
 
-/** Builds a request, sends it and judges the result. A call gets the answer too. */
+/** Builds a request, sends it and decides what the result means. A call gets the answer too. */
 export async function attempt(
-  errand: Errand,
+  input: AttemptInput,
   channel: Channel,
 ): Promise<Outcome & { readonly result?: Answer | NoAnswer }> {
-  const { cargo, sender, number, earlierAttempts, signal } = errand;
+  const { contents, sender, number, earlierAttempts, signal } = input;
   let body: Body;
   try {
-    const build = (): Body => buildBody(cargo, sender.payload);
+    const build = (): Body => buildBody(contents, sender.payload);
     body = sender.payload.transform ? await sender.payload.transform.inTurn(signal, build) : build();
   } catch (error) {
     if (error instanceof AttemptError) return unsendable(number, error.message);
@@ -97,22 +97,22 @@ export async function attempt(
   }
   const id = randomUUID();
   const startedAt = Date.now();
-  const { result, request, secrets } = await exchange(errand, channel, id, body, startedAt + errand.timeoutMs);
+  const { result, request, secrets } = await exchange(input, channel, id, body, startedAt + input.timeoutMs);
   const now = Date.now();
   const answer = "status" in result ? result : undefined;
   const { error, final } =
     "status" in result
-      ? await assess(result, cargo.events[0], sender, signal)
+      ? await checkResponse(result, contents.events[0], sender, signal)
       : { error: result.error + (result.timedOut ? ` within ${formatDuration(sender.timeoutMs)}` : ""), final: false };
   const status = answer?.status;
   const retryAt = error === undefined ? undefined : retryAfter(answer?.headers["retry-after"], now);
   const responseBody = answer?.body.length ? excerpt(answer.body, secrets) : undefined;
   const { format, withNamespace, transform, sortKeys } = sender.payload;
-  const form = transform || sortKeys || cargo.isBatch ? undefined : { format, withNamespace };
+  const form = transform || sortKeys || contents.isBatch ? undefined : { format, withNamespace };
   const wasSent = request.headers.length > 0;
   // Masking a short value would mangle the ordinary words and numbers of an answer.
   const shown =
-    errand.isCall && answer
+    input.isCall && answer
       ? {
           ...answer,
           body: excerpt(
@@ -138,8 +138,8 @@ export async function attempt(
       requestBody: wasSent && !form ? Buffer.from(body.bytes.subarray(0, LOGGED_BODY_BYTES)) : undefined,
       responseBody,
     },
-    verdict: judge({ error, status, final, retryAt, earlierAttempts }, sender.retry, now, Math.random()),
+    verdict: verdictOf({ error, status, final, retryAt, earlierAttempts }, sender.retry, now, Math.random()),
     holdUntil: status === 429 || status === 503 ? retryAt : undefined,
-    result: errand.isCall ? shown : undefined,
+    result: input.isCall ? shown : undefined,
   };
 }

@@ -12,7 +12,7 @@ export interface Body {
 }
 
 /** What one request carries. */
-export interface Cargo {
+export interface Contents {
   readonly id: string;
   readonly isBatch: boolean;
   readonly events: readonly [WebhookEvent, ...WebhookEvent[]];
@@ -49,13 +49,13 @@ function asJson(event: WebhookEvent, { format, withNamespace }: Payload): Buffer
   return withData({ ...context?.extensions, ...attributes, ...(withNamespace && { namespace }) }, event);
 }
 
-function contentTypeOf({ isBatch, events: [event] }: Cargo, { format }: Payload): string {
+function contentTypeOf({ isBatch, events: [event] }: Contents, { format }: Payload): string {
   if (format === "cloudevents") return `application/cloudevents${isBatch ? "-batch" : ""}+json`;
   return format === "raw" && !isBatch ? event.contentType : JSON_TYPE;
 }
 
-function build(cargo: Cargo, payload: Payload): Body {
-  const { id, isBatch, events } = cargo;
+function build(contents: Contents, payload: Payload): Body {
+  const { id, isBatch, events } = contents;
   const [event] = events;
   if (payload.transform) {
     const result = payload.transform.evaluate(isBatch ? batchScope(events, id) : eventScope(event, id));
@@ -64,7 +64,7 @@ function build(cargo: Cargo, payload: Payload): Body {
       contentType: JSON_TYPE,
     };
   }
-  const contentType = contentTypeOf(cargo, payload);
+  const contentType = contentTypeOf(contents, payload);
   const isBare = payload.format === "raw" && !isBatch;
   if (isBare && !(event.isJson && payload.sortKeys)) return { bytes: event.data, contentType };
   const listed = (member: WebhookEvent, i: number): Buffer[] => [i > 0 ? COMMA : OPEN_LIST, ...asJson(member, payload)];
@@ -73,9 +73,9 @@ function build(cargo: Cargo, payload: Payload): Body {
 }
 
 /** Throws an `AttemptError` if a transform or sorting fails. */
-export function buildBody(cargo: Cargo, payload: Payload): Body {
+export function buildBody(contents: Contents, payload: Payload): Body {
   try {
-    return build(cargo, payload);
+    return build(contents, payload);
   } catch (error) {
     if (!(error instanceof ExpressionError || error instanceof JsonError)) throw error;
     throw new AttemptError(`spec.payload.${payload.transform ? "transform" : "sortKeys"} failed: ${error.message}`);

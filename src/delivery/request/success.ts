@@ -3,15 +3,15 @@ import { responseScope } from "../../core/expressions/scopes.js";
 import type { WebhookEvent } from "../../core/model/event.js";
 import type { Sender } from "../../endpoints/sender.js";
 import type { Answer } from "../network/connections.js";
-import { statusError, type Tried } from "../schedule/retry-backoff.js";
+import { type AttemptResult, statusError } from "../schedule/retry-backoff.js";
 
 /** Whether an answer is a success, and if not, whether it is worth retrying. It never quotes the response. */
-export async function assess(
+export async function checkResponse(
   answer: Answer,
   event: WebhookEvent,
   { success, retryWhen }: Sender,
   signal: AbortSignal,
-): Promise<Pick<Tried, "error" | "final">> {
+): Promise<Pick<AttemptResult, "error" | "final">> {
   const is2xx = answer.status >= 200 && answer.status < 300;
   if (!success && is2xx) return { error: undefined };
   const scope = responseScope(answer, event);

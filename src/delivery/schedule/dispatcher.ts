@@ -4,7 +4,7 @@ import type { Peers } from "../../store/peers.js";
 import type { Receipt, Submission } from "../../store/store.js";
 import { Lane, type LaneOptions } from "./lane.js";
 import { Leases } from "./leases.js";
-import type { Courier } from "./worker.js";
+import type { DeliveryWorker } from "./worker.js";
 
 export interface DispatcherOptions extends Omit<LaneOptions, "leases"> {
   /** Absent if the store is not shared. */
@@ -38,7 +38,7 @@ export class Dispatcher {
           wake: (key, forget) => this.lane(key)?.wake(forget),
           settled: async (key) => this.lanes.get(key)?.settled(),
           cutOff: (key) => {
-            for (const lane of key === undefined ? this.lanes.values() : [this.lanes.get(key)]) lane?.courier.cutOff();
+            for (const lane of key === undefined ? this.lanes.values() : [this.lanes.get(key)]) lane?.worker.cutOff();
           },
         },
         () => this.loop.wake(),
@@ -64,10 +64,10 @@ export class Dispatcher {
   }
 
   /** For sending outside the queue, which any replica may do. Undefined unless the endpoint can be sent to. */
-  courier(key: EndpointKey): Courier | undefined {
+  worker(key: EndpointKey): DeliveryWorker | undefined {
     const lane = this.lane(key);
     lane?.touch();
-    return lane?.courier;
+    return lane?.worker;
   }
 
   get stalled(): boolean {
@@ -79,7 +79,7 @@ export class Dispatcher {
     this.stopped = true;
     const lanes = [...this.lanes.values()];
     const deadline = setTimeout(() => {
-      for (const lane of lanes) lane.courier.abort();
+      for (const lane of lanes) lane.worker.abort();
     }, graceMs);
     await Promise.all([this.loop.stop(), ...lanes.map((lane) => lane.drain()), this.leases?.leave()]);
     clearTimeout(deadline);
@@ -113,7 +113,7 @@ export class Dispatcher {
         continue;
       this.lanes.delete(key);
       await lane.drain();
-      lane.courier.abort();
+      lane.worker.abort();
     }
   }
 }

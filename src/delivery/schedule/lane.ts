@@ -8,12 +8,12 @@ import { pause } from "../../core/runtime/loop.js";
 import { Slots } from "../../core/runtime/slots.js";
 import type { Sender } from "../../endpoints/sender.js";
 import type { EndpointTable } from "../../endpoints/table.js";
-import type { Job, Permit, PermitRequest, Standing } from "../../store/store.js";
+import type { Job, Reservation, ReservationRequest, SendState } from "../../store/store.js";
 import type { Leases } from "./leases.js";
 import { rateRequest, spent, unused } from "./rate-limit.js";
-import { bytesToLoad, Courier, type CourierOptions } from "./worker.js";
+import { bytesToLoad, DeliveryWorker, type WorkerOptions } from "./worker.js";
 
-export interface LaneOptions extends CourierOptions {
+export interface LaneOptions extends WorkerOptions {
   readonly table: EndpointTable;
   /** Absent if the store is not shared. */
   readonly leases: Pick<Leases, "epoch" | "observe"> | undefined;
@@ -29,7 +29,7 @@ const TRY_AGAIN_MS = 1000;
 
 /** Decides what one endpoint sends next, and when. Lanes share nothing that one of them could use up. */
 export class Lane {
-  readonly courier: Courier;
+  readonly worker: DeliveryWorker;
   private readonly alarm = new Alarm(() => this.wake());
   private ready: { readonly job: Job; readonly readAt: number; readonly sender: Sender }[] = [];
   /** Started, and not yet settled. */
@@ -38,13 +38,13 @@ export class Lane {
   private sendingBytes = 0;
   /** A failure may close the gate, so nothing starts until the store has said whether it did. */
   private unsettledFailures = 0;
-  private standing: Standing | undefined;
-  private standingIsStale = true;
+  private sendState: SendState | undefined;
+  private sendStateIsStale = true;
   /** The store may hold due work that is not in hand. */
   private behind = true;
-  /** Waiting for the store, on a claim or on permits. */
+  /** Waiting for the store, on a claim or on reservations. */
   private asking = false;
-  private outOfPermits = false;
+  private rateLimited = false;
   private highestClaimed = 0;
   /** Offered while a claim is out, which may bring them too. */
   private latecomers: QueuedDelivery[] | undefined;
@@ -55,7 +55,7 @@ export class Lane {
     private readonly key: EndpointKey,
     private readonly options: LaneOptions,
   ) {
-    this.courier = new Courier(key, options);
+    this.worker = new DeliveryWorker(key, options);
   }
 
   /** A delivery that was just stored. If nothing is ahead of it, it goes out without being read back. */
@@ -69,8 +69,8 @@ export class Lane {
   wake(forget?: "and forget"): void {
     if (forget) this.ready = [];
     this.behind = true;
-    this.standingIsStale = true;
-    this.outOfPermits = false;
+    this.sendStateIsStale = true;
+    this.rateLimited = false;
     this.pump();
   }
 
@@ -108,7 +108,7 @@ export class Lane {
   }
 
   private gate(): Gate {
-    return this.standing ? gateOf(this.standing, Date.now()) : { kind: "open" };
+    return this.sendState ? gateOf(this.sendState, Date.now()) : { kind: "open" };
   }
 
   /** How many more jobs may start now. */
@@ -131,14 +131,14 @@ export class Lane {
     if (!sender || this.asking) return;
     if (gate.kind === "closed") {
       if (gate.until !== undefined) this.alarm.setFor(gate.until);
-      if (this.standingIsStale) this.ask(() => this.claim(sender, 0));
+      if (this.sendStateIsStale) this.ask(() => this.claim(sender, 0));
       return;
     }
     if (!sender.rateLimit) while (this.startNext(sender));
     const room = this.room(sender);
-    if (room <= 0 || this.outOfPermits) return;
-    const permits = this.nextFits() && rateRequest(sender, Math.min(room, this.ready.length), Date.now());
-    if (permits) this.ask(() => this.startWithPermits(sender, permits));
+    if (room <= 0 || this.rateLimited) return;
+    const reservations = this.nextFits() && rateRequest(sender, Math.min(room, this.ready.length), Date.now());
+    if (reservations) this.ask(() => this.startWithinRate(sender, reservations));
     // A batch has up to thousands of members, so those are not read ahead.
     else if (this.behind && this.ready.length === 0)
       this.ask(() => this.claim(sender, sender.flow.batch ? room : Math.min(READ_AHEAD, 4 * room)));
@@ -157,15 +157,15 @@ export class Lane {
       await work();
     } catch (error) {
       this.options.log[level]({ endpoint: this.key, error: messageOf(error) }, message);
-      await pause(TRY_AGAIN_MS, this.courier.signal);
+      await pause(TRY_AGAIN_MS, this.worker.signal);
       this.behind = true;
-      this.standingIsStale = true;
+      this.sendStateIsStale = true;
     }
   }
 
   private async claim(sender: Sender, limit: number): Promise<void> {
     this.behind &&= limit === 0;
-    this.standingIsStale = false;
+    this.sendStateIsStale = false;
     const held = this.running.values().map(({ seq }) => seq);
     const epoch = this.options.leases?.epoch(this.key);
     const latecomers: QueuedDelivery[] = [];
@@ -175,7 +175,7 @@ export class Lane {
       .finally(() => {
         this.latecomers = undefined;
       });
-    this.learn(claim.standing);
+    this.learn(claim.sendState);
     // The lease can have gone to another replica, and come back, while the store was answering.
     if (epoch !== this.options.leases?.epoch(this.key)) return this.wake();
     for (const job of claim.jobs) {
@@ -186,26 +186,26 @@ export class Lane {
     // Leaving these to another claim would keep a busy lane reading back everything that it is offered.
     for (const delivery of latecomers) if (!claim.jobs.some(({ id }) => id === delivery.id)) this.takeFresh(delivery);
     if (claim.nextDueAt !== undefined) this.alarm.setFor(claim.nextDueAt);
-    if (claim.unscreened.length > 0) await this.courier.screen(claim.unscreened, sender);
+    if (claim.unscreened.length > 0) await this.worker.applyFilter(claim.unscreened, sender);
     // Rearranging a long queue takes many claims in a row, and SQLite answers them without ever yielding.
     if (claim.more && claim.jobs.length === 0) await nextTurn();
   }
 
-  private async startWithPermits(sender: Sender, request: PermitRequest): Promise<void> {
+  private async startWithinRate(sender: Sender, request: ReservationRequest): Promise<void> {
     const { store } = this.options;
     // Set first, so that an attempt which ends during the wait can lift it.
-    this.outOfPermits = true;
-    const { permits, nextAt } = await store.takePermits(this.key, request, Date.now()).catch((error: unknown) => {
-      this.outOfPermits = false;
+    this.rateLimited = true;
+    const { reservations, nextAt } = await store.reserve(this.key, request, Date.now()).catch((error: unknown) => {
+      this.rateLimited = false;
       throw error;
     });
-    if (nextAt === undefined) this.outOfPermits = false;
-    // A call elsewhere may hand its permit back sooner than it expires.
+    if (nextAt === undefined) this.rateLimited = false;
+    // A call elsewhere may hand its reservation back sooner than it expires.
     else this.alarm.setFor(Math.min(nextAt, Date.now() + (sender.rateLimit?.perMs ?? 0)));
-    // A permit that was held through a long pause no longer counts against the limit.
-    const usable = ({ expiresAt }: Permit): boolean => this.sender() === sender && Date.now() < expiresAt;
-    const spare = permits.filter((permit) => !usable(permit) || !this.startNext(sender, permit));
-    if (spare.length > 0) await store.updatePermits(this.key, spare.map(unused));
+    // A reservation that was held through a long pause no longer counts against the limit.
+    const usable = ({ expiresAt }: Reservation): boolean => this.sender() === sender && Date.now() < expiresAt;
+    const spare = reservations.filter((reservation) => !usable(reservation) || !this.startNext(sender, reservation));
+    if (spare.length > 0) await store.updateReservations(this.key, spare.map(unused));
   }
 
   private nextFits(): boolean {
@@ -217,42 +217,50 @@ export class Lane {
     );
   }
 
-  private startNext(sender: Sender, permit?: Permit): boolean {
+  private startNext(sender: Sender, reservation?: Reservation): boolean {
     const job = this.nextFits() && this.room(sender) > 0 ? this.ready.shift()?.job : undefined;
     if (!job) return false;
     this.touch();
-    const done = this.patiently("cannot send a delivery yet", "error", () => this.run(job, sender, permit)).then(() => {
-      this.running.take(slot);
-      this.pump();
-    });
+    const done = this.patiently("cannot send a delivery yet", "error", () => this.run(job, sender, reservation)).then(
+      () => {
+        this.running.take(slot);
+        this.pump();
+      },
+    );
     const slot = this.running.add({ seq: job.members[0].seq, done });
     return true;
   }
 
-  private async run(job: Job, sender: Sender, permit: Permit | undefined): Promise<void> {
+  private async run(job: Job, sender: Sender, reservation: Reservation | undefined): Promise<void> {
     const epoch = this.options.leases?.epoch(this.key);
     const bytes = bytesToLoad(job.members);
     this.sending++;
     this.sendingBytes += bytes;
-    const outcome = await this.courier.send(job, sender).finally(() => {
+    const outcome = await this.worker.send(job, sender).finally(() => {
       this.sending--;
       this.sendingBytes -= bytes;
     });
     if (!outcome) return this.wake("and forget");
     const failures = outcome.verdict.kind === "delivered" ? 0 : 1;
     this.unsettledFailures += failures;
-    const settled = this.courier.settle(job, outcome, sender, permit && [spent(permit, sender, Date.now())], epoch);
+    const settled = this.worker.settle(
+      job,
+      outcome,
+      sender,
+      reservation && [spent(reservation, sender, Date.now())],
+      epoch,
+    );
     this.pump();
     this.learn(await settled);
     this.unsettledFailures -= failures;
-    this.outOfPermits = false;
+    this.rateLimited = false;
     // The next in line may be free now.
     this.behind ||= !isPlain(sender.flow);
     if (outcome.verdict.kind === "retry") this.alarm.setFor(outcome.verdict.at);
   }
 
-  private learn(standing: Standing | undefined): void {
-    if (standing) this.options.leases?.observe(this.key, standing.epoch);
-    if (standing && standing.version >= (this.standing?.version ?? 0)) this.standing = standing;
+  private learn(sendState: SendState | undefined): void {
+    if (sendState) this.options.leases?.observe(this.key, sendState.epoch);
+    if (sendState && sendState.version >= (this.sendState?.version ?? 0)) this.sendState = sendState;
   }
 }

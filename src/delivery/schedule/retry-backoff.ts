@@ -20,7 +20,7 @@ export function retryAfter(header: unknown, now: number): number | undefined {
   return at > now ? Math.min(at, now + MAX_RETRY_AFTER_MS) : undefined;
 }
 
-export interface Tried {
+export interface AttemptResult {
   readonly error: string | undefined;
   readonly status?: number;
   /** `retry.when` said no. */
@@ -31,8 +31,8 @@ export interface Tried {
 }
 
 /** What becomes of a delivery after one attempt. `random` is in [0, 1). */
-export function judge(
-  { error, status, final, retryAt = 0, earlierAttempts }: Tried,
+export function verdictOf(
+  { error, status, final, retryAt = 0, earlierAttempts }: AttemptResult,
   policy: RetryPolicy,
   now: number,
   random: number,

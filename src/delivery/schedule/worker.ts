@@ -6,15 +6,15 @@ import { type WebhookEvent, wholeEvent } from "../../core/model/event.js";
 import type { ByteBudget } from "../../core/runtime/byte-budget.js";
 import { messageOf } from "../../core/runtime/errors.js";
 import { backoff, pause } from "../../core/runtime/loop.js";
-import { type Screening, screen } from "../../endpoints/filter.js";
+import { applyFilter, type FilterResult } from "../../endpoints/filter.js";
 import type { Sender } from "../../endpoints/sender.js";
-import type { Job, Permit, Screened, Standing, Store } from "../../store/store.js";
+import type { FilterVerdict, Job, Reservation, SendState, Store } from "../../store/store.js";
 import { Channels } from "../network/channels.js";
 import type { Egress } from "../network/connect.js";
 import { attempt, type Outcome, unsendable } from "../request/attempt.js";
-import type { Cargo } from "../request/body.js";
+import type { Contents } from "../request/body.js";
 
-export interface CourierOptions {
+export interface WorkerOptions {
   readonly store: Store;
   readonly egress: Egress;
   readonly budget: ByteBudget;
@@ -29,7 +29,7 @@ export function bytesToLoad(members: readonly QueuedDelivery[]): number {
 }
 
 /** Carries one endpoint's jobs to the receiver, and their outcomes to the store. When to send is the lane's choice. */
-export class Courier {
+export class DeliveryWorker {
   private readonly aborting = new AbortController();
   readonly signal = this.aborting.signal;
   /** Calls have connections of their own, since they go on when the queue passes to another replica. */
@@ -39,7 +39,7 @@ export class Courier {
 
   constructor(
     readonly endpoint: EndpointKey,
-    private readonly options: CourierOptions,
+    private readonly options: WorkerOptions,
   ) {
     setMaxListeners(0, this.signal);
     [this.channels, this.callChannels] = [new Channels(options.egress), new Channels(options.egress)];
@@ -54,8 +54,8 @@ export class Courier {
     try {
       const outcome = await this.withEvents(members, (events) => {
         if (brokenOff()) throw new Error("the lease has passed");
-        const errand = {
-          cargo: { id, isBatch, events },
+        const input = {
+          contents: { id, isBatch, events },
           sender,
           number: attempts + 1,
           earlierAttempts: attempts - excusedAttempts,
@@ -63,7 +63,7 @@ export class Courier {
           isCall: false,
           signal,
         };
-        return this.channels.use(sender, (channel) => attempt(errand, channel));
+        return this.channels.use(sender, (channel) => attempt(input, channel));
       });
       return brokenOff() ? undefined : outcome;
     } catch (error) {
@@ -73,13 +73,13 @@ export class Courier {
   }
 
   /** Applies the filter to deliveries that were stored without it. */
-  async screen(deliveries: readonly QueuedDelivery[], { filter }: Sender): Promise<void> {
-    const verdicts: Screened[] = [];
+  async applyFilter(deliveries: readonly QueuedDelivery[], { filter }: Sender): Promise<void> {
+    const verdicts: FilterVerdict[] = [];
     for (const delivery of deliveries) {
       // What is decided is stored before any rest, so that a costly filter still makes progress.
       if (verdicts.length > 0 && filter?.restMs()) break;
-      const apply = (): Promise<Screening> =>
-        this.withEvents([delivery], async ([event]) => screen(filter, eventScope(event)));
+      const apply = (): Promise<FilterResult> =>
+        this.withEvents([delivery], async ([event]) => applyFilter(filter, eventScope(event)));
       const result = await (filter ? filter.inTurn(this.signal, apply) : apply());
       const end =
         result.kind === "match"
@@ -87,7 +87,7 @@ export class Courier {
           : ({ state: result.kind === "undecided" ? "failed" : "cancelled", reason: result.reason } as const);
       verdicts.push({ seq: delivery.seq, end });
     }
-    await this.options.store.screen(this.endpoint, verdicts, Date.now());
+    await this.options.store.applyFilter(this.endpoint, verdicts, Date.now());
   }
 
   /** Keeps trying while the store is down: giving up would send the job again. */
@@ -95,9 +95,9 @@ export class Courier {
     job: Job,
     outcome: Outcome,
     { health }: Sender,
-    permits?: readonly Permit[],
+    reservations?: readonly Reservation[],
     epoch?: number,
-  ): Promise<Standing | undefined> {
+  ): Promise<SendState | undefined> {
     const { store, log, report } = this.options;
     const { attempt, verdict, holdUntil } = outcome;
     const seqs = job.members.map(({ seq }) => seq);
@@ -108,18 +108,18 @@ export class Courier {
       verdict,
       holdUntil,
       health,
-      permits,
+      reservations,
       epoch,
       at: Date.now(),
     };
     for (let failures = 1; !this.signal.aborted; failures++) {
-      const standing = await store.settle(settlement).catch((error: unknown) => {
+      const sendState = await store.settle(settlement).catch((error: unknown) => {
         if (failures === 1)
           log.warn({ deliveryId: job.id, error: messageOf(error) }, "cannot store an attempt's result yet");
       });
-      if (standing) {
+      if (sendState) {
         report(this.endpoint, job, outcome);
-        return standing;
+        return sendState;
       }
       await pause(backoff(failures, 2000), this.signal);
     }
@@ -139,7 +139,7 @@ export class Courier {
   }
 
   /** Loads what data is not in hand, and holds its share of the byte budget until `use` ends. */
-  private async withEvents<T>(members: Job["members"], use: (events: Cargo["events"]) => Promise<T>): Promise<T> {
+  private async withEvents<T>(members: Job["members"], use: (events: Contents["events"]) => Promise<T>): Promise<T> {
     const missing = members.filter(({ data }) => !data).map(({ eventSeq }) => eventSeq);
     const release =
       missing.length > 0 ? await this.options.budget.reserve(bytesToLoad(members), this.signal) : undefined;

@@ -2,7 +2,7 @@ import { createRequire } from "node:module";
 import { type Context, createContext, Script } from "node:vm";
 import type { Ajv, ErrorObject, Options, ValidateFunction } from "ajv";
 import { shorten } from "../../core/formats/text.js";
-import { Allowance } from "../../core/runtime/cpu-share.js";
+import { CpuShare } from "../../core/runtime/cpu-share.js";
 import { codeOf, messageOf } from "../../core/runtime/errors.js";
 import type { FieldPath, FieldProblem } from "../../resources/parse.js";
 
@@ -97,7 +97,7 @@ function explain({ instancePath, params, message = "is not valid" }: ErrorObject
 /** A user's JSON Schema, compiled, and bounded in time. */
 export class DataSchema {
   private readonly validate: ValidateFunction;
-  private readonly allowance = new Allowance(BURST_MS);
+  private readonly cpuShare = new CpuShare(BURST_MS);
 
   constructor(schema: Readonly<Record<string, unknown>>) {
     try {
@@ -109,7 +109,7 @@ export class DataSchema {
 
   /** How long this schema should be left alone, having had more than its share of the process. */
   restMs(): number {
-    return this.allowance.restMs();
+    return this.cpuShare.restMs();
   }
 
   /** The first thing wrong with `data`. */
@@ -127,7 +127,7 @@ export class DataSchema {
       return { path: [], message: `could not be checked ${cause}` };
     } finally {
       const spent = performance.now() - start;
-      if (spent > FREE_MS) this.allowance.charge(spent * (1 + REST_FACTOR), start);
+      if (spent > FREE_MS) this.cpuShare.charge(spent * (1 + REST_FACTOR), start);
     }
   }
 }

@@ -1,7 +1,7 @@
 import { isoTime } from "../../core/formats/time.js";
 import { uuidV7 } from "../../core/formats/uuid.js";
 import { type EndpointKey, splitKey } from "../../core/model/delivery.js";
-import { OWN_SOURCE, type TestWish } from "../../core/model/event.js";
+import { OWN_SOURCE, type TestRequest } from "../../core/model/event.js";
 import { TEST_TYPE } from "../../core/model/event-types.js";
 import type { Submission } from "../../store/store.js";
 import type { Catalogue } from "../catalogue/catalogue.js";
@@ -11,7 +11,7 @@ import { jsonContent } from "./content.js";
 /** An event for one endpoint alone, whatever its types and its filter. */
 export function testSubmission(
   key: EndpointKey,
-  { type = TEST_TYPE, typeField, data, batched }: TestWish,
+  { type = TEST_TYPE, typeField, data, batched }: TestRequest,
   catalogue: Catalogue,
 ): Submission {
   const { namespace } = splitKey(key);

@@ -3,7 +3,7 @@ import { splitKey } from "../../core/model/delivery.js";
 import type { EventContext, WebhookEvent } from "../../core/model/event.js";
 import { toEventType } from "../../core/model/event-types.js";
 import { badField, Problem } from "../../core/runtime/problem.js";
-import { screen } from "../../endpoints/filter.js";
+import { applyFilter } from "../../endpoints/filter.js";
 import type { SourceSpec } from "../../resources/source.js";
 import { makeEvent } from "../sink/attributes.js";
 import { jsonContent } from "../sink/content.js";
@@ -49,9 +49,9 @@ export function toEvent(
   item: Item,
   defaultId: string | undefined,
 ): WebhookEvent | undefined {
-  const screening = screen(mapping.filter, item.scope);
-  if (screening.kind === "no match") return undefined;
-  if (screening.kind === "undecided") throw new Problem(400, screening.reason);
+  const filtered = applyFilter(mapping.filter, item.scope);
+  if (filtered.kind === "no match") return undefined;
+  if (filtered.kind === "undecided") throw new Problem(400, filtered.reason);
   const { namespace, name } = splitKey(key);
   const { data, mendsType } = mapping;
   const type = textOf("type", mapping.type, item);

@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { shorten } from "../../core/formats/text.js";
 import { splitKey } from "../../core/model/delivery.js";
 import type { WebhookEvent } from "../../core/model/event.js";
-import type { Tally } from "../../core/model/source-counts.js";
+import type { SourceCounts } from "../../core/model/source-counts.js";
 import { Problem, tryLater } from "../../core/runtime/problem.js";
 import type { SourceSpec } from "../../resources/source.js";
 import type { Sink } from "../sink/sink.js";
@@ -13,7 +13,7 @@ import type { Proof } from "./verifier.js";
 
 export interface Sources {
   get(key: string): Source | undefined;
-  count(key: string, news: Partial<Tally>): void;
+  count(key: string, news: Partial<SourceCounts>): void;
 }
 
 /** Senders give up after ten seconds or so. */
@@ -64,7 +64,7 @@ export class SourceIntake {
     }
   }
 
-  private async take(request: SourceRequest, spec: SourceSpec, mapping: Mapping, proof: Proof): Promise<Tally> {
+  private async take(request: SourceRequest, spec: SourceSpec, mapping: Mapping, proof: Proof): Promise<SourceCounts> {
     const { sink, maxBytes } = this.options;
     const { namespace } = splitKey(request.key);
     sink.rate.check(namespace);

@@ -1,6 +1,6 @@
 import type { DeliveryState } from "../../core/model/delivery.js";
 import type { Sql } from "../database.js";
-import { withFellows } from "../queue/batching.js";
+import { withBatchMembers } from "../queue/batching.js";
 import { BULK_STEP } from "../queue/due.js";
 import { endDeliveries } from "../queue/ending.js";
 import { markHandled } from "../queue/lifecycle.js";
@@ -12,7 +12,7 @@ import { readStream } from "./streams.js";
 async function replay(sql: Sql, row: EndpointRow, seqs: readonly number[]): Promise<number> {
   const found = await sql.all<{ seq: number; state: DeliveryState }>(
     "SELECT seq, state FROM deliveries WHERE seq IN (?) AND finished_at IS NOT NULL AND is_call = 0",
-    await withFellows(sql, seqs),
+    await withBatchMembers(sql, seqs),
   );
   await sql.run(
     `UPDATE deliveries SET state = 'pending', finished_at = NULL, excused_attempts = attempts,

@@ -36,7 +36,7 @@ export interface WaitingMail extends Mailbox {
 }
 
 /** What the background jobs need of the store. Each write is one bounded step. */
-export interface Upkeep {
+export interface Maintenance {
   /** Also brings up to date what `accept` knows of how full the store is. */
   usage(): Promise<Usage>;
   /** The endpoints that have pending deliveries, or are disabled. */
@@ -48,10 +48,10 @@ export interface Upkeep {
     after: Position | undefined,
     now: number,
   ): Promise<{ readonly kept: number; readonly next?: Position }>;
-  /** Events without deliveries, and permits. Resolves to whether more is waiting. */
+  /** Events without deliveries, and reservations. Resolves to whether more is waiting. */
   sweep(defaultRetentionMs: number, now: number): Promise<boolean>;
   /** Removes some of the oldest finished history, whatever its retention. Resolves to false if there is none. */
-  shed(): Promise<boolean>;
+  pruneOldest(): Promise<boolean>;
 
   notices(limit: number): Promise<StoredNotice[]>;
   dropNotices(seqs: readonly number[]): Promise<void>;

@@ -3,7 +3,7 @@ import { type DeliveryState, type EndpointKey, isClusterKey } from "../../core/m
 import { type Database, ROW_BYTES, type Sql, upToBytes } from "../database.js";
 import type { Position } from "../log/history.js";
 import { mergeStreams, readStream } from "../log/streams.js";
-import { withFellows } from "../queue/batching.js";
+import { withBatchMembers } from "../queue/batching.js";
 import { withEndpoints } from "../rows/endpoints.js";
 import { ID_ONLY, UNMATCHED } from "../rows/events.js";
 import type { Expiring } from "./maintenance.js";
@@ -60,7 +60,7 @@ function deleteDeliveries(
       async () => {
         const doomed = await sql.all<{ seq: number; event_seq: number; state: DeliveryState; key: EndpointKey }>(
           "SELECT d.seq, d.event_seq, d.state, p.key FROM deliveries d CROSS JOIN endpoints p WHERE p.id = d.endpoint_id AND d.seq IN (?) AND d.finished_at < ?",
-          await withFellows(
+          await withBatchMembers(
             sql,
             candidates.map(({ seq }) => seq),
           ),
@@ -144,26 +144,26 @@ async function releaseOrphans(db: Database, kind: number, before: number, keepId
 
 export async function sweep(db: Database, defaultRetentionMs: number, now: number): Promise<boolean> {
   const keepIdsFrom = now - IDEMPOTENCY_MS;
-  const permits = await db.read((sql) =>
+  const reservations = await db.read((sql) =>
     sql.all<{ id: string }>(`SELECT id FROM permits WHERE expires_at < ? LIMIT ${STEP.rows}`, now - 60_000),
   );
-  if (permits.length > 0)
+  if (reservations.length > 0)
     await db.transaction((sql) =>
       sql.run(
         "DELETE FROM permits WHERE id IN (?) AND expires_at < ?",
-        permits.map(({ id }) => id),
+        reservations.map(({ id }) => id),
         now,
       ),
     );
   return [
     await releaseOrphans(db, UNMATCHED, now - defaultRetentionMs, keepIdsFrom),
     await releaseOrphans(db, ID_ONLY, keepIdsFrom, keepIdsFrom),
-    permits.length > 0,
+    reservations.length > 0,
   ].includes(true);
 }
 
 /** Delivered history and events without deliveries go first, by age. Failed deliveries may yet be replayed, so they go last. */
-export async function shed(db: Database): Promise<boolean> {
+export async function pruneOldest(db: Database): Promise<boolean> {
   const always = Number.MAX_SAFE_INTEGER;
   for (const state of FINISHED) {
     const oldest = upToBytes(

@@ -2,17 +2,17 @@ import type { Logger } from "pino";
 import { formatSize } from "../../core/formats/size.js";
 import { Loop, pause } from "../../core/runtime/loop.js";
 import type { Position } from "../log/history.js";
-import type { Expiring, Upkeep } from "./maintenance.js";
+import type { Expiring, Maintenance } from "./maintenance.js";
 
 export interface PrunerOptions {
-  readonly store: Upkeep;
+  readonly store: Maintenance;
   readonly retentionMs: number;
   /** Whether this replica is the one that prunes. */
   readonly active: () => boolean;
   readonly log: Logger;
 }
 
-/** History is shed from the first of these shares of the limit down to the second. */
+/** History is pruned from the first of these shares of the limit down to the second. */
 const SHED_ABOVE = 0.8;
 const SHED_DOWN_TO = 0.75;
 const WARN_EVERY_MS = 3_600_000;
@@ -45,7 +45,8 @@ export function sizeLoop({ store, active, log }: PrunerOptions): Loop {
   const step = async (): Promise<number | undefined> => {
     const { usedBytes, limitBytes } = await store.usage();
     if (limitBytes === undefined) return undefined;
-    shedding = active() && usedBytes > limitBytes * (shedding ? SHED_DOWN_TO : SHED_ABOVE) && (await store.shed());
+    shedding =
+      active() && usedBytes > limitBytes * (shedding ? SHED_DOWN_TO : SHED_ABOVE) && (await store.pruneOldest());
     if (shedding && Date.now() > warnedAt + WARN_EVERY_MS) {
       warnedAt = Date.now();
       log.warn(

@@ -92,10 +92,10 @@ export async function batchMembers(
 }
 
 /** These deliveries, and the other members of their batches. */
-export async function withFellows(sql: Sql, seqs: readonly number[]): Promise<number[]> {
-  const fellows = await sql.all<{ seq: number }>(
+export async function withBatchMembers(sql: Sql, seqs: readonly number[]): Promise<number[]> {
+  const members = await sql.all<{ seq: number }>(
     "SELECT seq FROM deliveries WHERE batch_id IS NOT NULL AND batch_id IN (SELECT batch_id FROM deliveries WHERE seq IN (?))",
     seqs,
   );
-  return [...new Set([...seqs, ...fellows.map(({ seq }) => seq)])];
+  return [...new Set([...seqs, ...members.map(({ seq }) => seq)])];
 }

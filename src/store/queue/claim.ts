@@ -1,6 +1,6 @@
 import { isPlain } from "../../core/model/flow.js";
 import type { Database, Sql } from "../database.js";
-import { type EndpointRow, readEndpoints, toStanding, withEndpoint } from "../rows/endpoints.js";
+import { type EndpointRow, readEndpoints, toSendState, withEndpoint } from "../rows/endpoints.js";
 import { readQueued } from "../rows/queued.js";
 import type { Claim, ClaimRequest, Job } from "../store.js";
 import { batchMembers, gather } from "./batching.js";
@@ -10,7 +10,7 @@ import { keepFirstInLine } from "./ordering.js";
 /** Rows looked at in one claim when deliveries are lined up or gathered. */
 const PAGE = 256;
 
-type Found = Omit<Claim, "standing">;
+type Found = Omit<Claim, "sendState">;
 
 const NOTHING: Found = { jobs: [], unscreened: [], more: false, nextDueAt: undefined };
 
@@ -20,9 +20,9 @@ export async function claim(db: Database, request: ClaimRequest): Promise<Claim>
   const isOurs = ({ epoch }: EndpointRow): boolean => (request.epoch ?? epoch) === epoch;
   const simple = await db.read(async (sql): Promise<Claim | undefined> => {
     const [row] = await readEndpoints(sql, [endpoint]);
-    if (!row || limit === 0 || !isOurs(row)) return { ...NOTHING, standing: row && toStanding(row) };
+    if (!row || limit === 0 || !isOurs(row)) return { ...NOTHING, sendState: row && toSendState(row) };
     if (!isPlain(flow) || row.memo.flow !== undefined || row.memo.rewind) return undefined;
-    return { ...(await find(sql, row, request)), standing: toStanding(row) };
+    return { ...(await find(sql, row, request)), sendState: toSendState(row) };
   });
   if (simple) return simple;
   const [found, row] = await db.transaction((sql) =>
@@ -38,7 +38,7 @@ export async function claim(db: Database, request: ClaimRequest): Promise<Claim>
         ] as const,
     ),
   );
-  return { ...found, standing: toStanding(row) };
+  return { ...found, sendState: toSendState(row) };
 }
 
 /** Resolves to false while what an earlier flow arranged is still being undone. */

@@ -1,6 +1,6 @@
 import type { Sql } from "../database.js";
 import { type EndpointRow, moveCount, notify } from "../rows/endpoints.js";
-import type { Screened } from "../store.js";
+import type { FilterVerdict } from "../store.js";
 import { batchMembers } from "./batching.js";
 import { unparkNext } from "./ordering.js";
 
@@ -21,20 +21,20 @@ export async function endDeliveries(
   sql: Sql,
   row: EndpointRow,
   seqs: readonly number[],
-  end: NonNullable<Screened["end"]>,
+  end: NonNullable<FilterVerdict["end"]>,
   now: number,
 ): Promise<number> {
   const found = await sql.all<Pending>(
     "SELECT seq, id, type, subject, batch_id, gathering FROM deliveries WHERE seq IN (?) AND finished_at IS NULL",
     seqs,
   );
-  const fellows = await batchMembers(sql, [...new Set(found.flatMap(({ batch_id }) => batch_id ?? []))]);
+  const members = await batchMembers(sql, [...new Set(found.flatMap(({ batch_id }) => batch_id ?? []))]);
   const ended = await sql.run(
     "UPDATE deliveries SET state = ?, error = ?, finished_at = ?, due_at = NULL, gathering = NULL WHERE seq IN (?)",
     end.state,
     end.reason,
     now,
-    [...found, ...fellows].map(({ seq }) => seq),
+    [...found, ...members].map(({ seq }) => seq),
   );
   if (ended === 0) return 0;
   moveCount(row, "pending", end.state, ended);
@@ -57,7 +57,12 @@ export async function endDeliveries(
   return ended;
 }
 
-export async function screen(sql: Sql, row: EndpointRow, verdicts: readonly Screened[], now: number): Promise<void> {
+export async function applyFilter(
+  sql: Sql,
+  row: EndpointRow,
+  verdicts: readonly FilterVerdict[],
+  now: number,
+): Promise<void> {
   const passed = verdicts.filter(({ end }) => !end).map(({ seq }) => seq);
   await sql.run("UPDATE deliveries SET unscreened = 0 WHERE seq IN (?)", passed);
   for (const { seq, end } of verdicts) if (end) await endDeliveries(sql, row, [seq], end, now);

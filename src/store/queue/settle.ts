@@ -5,7 +5,7 @@ import { columns, ROW_BYTES, type Rows, type Sql } from "../database.js";
 import { moveCount, notify, type RowOf } from "../rows/endpoints.js";
 import type { Settlement } from "../store.js";
 import { unparkNext } from "./ordering.js";
-import { writePermits } from "./rate-limits.js";
+import { writeReservations } from "./rate-limits.js";
 
 const OUTCOME = columns("deliveries", {
   seq: "int",
@@ -105,7 +105,7 @@ export async function settle(
         ((response_body as Buffer | undefined)?.length ?? 0),
     );
   for (const { row, settlement, subject } of applied) {
-    if (settlement.permits) await writePermits(sql, row, settlement.permits);
+    if (settlement.reservations) await writeReservations(sql, row, settlement.reservations);
     if (row.memo.flow && settlement.verdict.kind !== "retry") await unparkNext(sql, row, [subject]);
   }
 }

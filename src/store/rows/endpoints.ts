@@ -5,7 +5,7 @@ import type { DeliveryState, EndpointKey } from "../../core/model/delivery.js";
 import { becomesEvent, type Mailbox, mailTimes, type Notice, withNotice } from "../../core/model/notice.js";
 import { columns, type Sql } from "../database.js";
 import type { Position } from "../log/history.js";
-import type { EndpointRecord, Standing } from "../store.js";
+import type { EndpointRecord, SendState } from "../store.js";
 import { JsonMemo } from "./json-memo.js";
 
 interface StoredEndpoint extends Record<DeliveryState, number> {
@@ -209,6 +209,6 @@ export function toRecord({
   };
 }
 
-export function toStanding({ version, epoch, activity: { disabled, holdUntil, probeAt } }: EndpointRow): Standing {
+export function toSendState({ version, epoch, activity: { disabled, holdUntil, probeAt } }: EndpointRow): SendState {
   return { version, epoch, disabled, holdUntil, probeAt };
 }

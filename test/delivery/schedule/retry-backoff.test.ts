@@ -1,14 +1,14 @@
 import { expect, test } from "vitest";
-import { judge } from "../../../src/delivery/schedule/retry-backoff.js";
+import { verdictOf } from "../../../src/delivery/schedule/retry-backoff.js";
 import { retryPolicy } from "../../../src/endpoints/retry-policy.js";
 
 const failed = (earlierAttempts: number) => ({ error: "HTTP 500", earlierAttempts });
 
 test("follows the schedule, lengthens waits by the jitter, and then gives up", () => {
   const policy = retryPolicy({ schedule: ["1s", "1m"], jitterPercent: 10 });
-  expect(judge(failed(0), policy, 5000, 0)).toMatchObject({ kind: "retry", at: 6000 });
-  expect(judge(failed(1), policy, 5000, 0.5)).toMatchObject({ kind: "retry", at: 68_000 });
-  expect(judge(failed(2), policy, 5000, 0)).toEqual({ kind: "failed", reason: "HTTP 500" });
+  expect(verdictOf(failed(0), policy, 5000, 0)).toMatchObject({ kind: "retry", at: 6000 });
+  expect(verdictOf(failed(1), policy, 5000, 0.5)).toMatchObject({ kind: "retry", at: 68_000 });
+  expect(verdictOf(failed(2), policy, 5000, 0)).toEqual({ kind: "failed", reason: "HTTP 500" });
 });
 
 test("grows a backoff by its factor up to its cap", () => {
@@ -18,5 +18,5 @@ test("grows a backoff by its factor up to its cap", () => {
 
 test("retries nine times by default, and never with an empty schedule", () => {
   expect(retryPolicy(undefined).waitsMs).toHaveLength(9);
-  expect(judge(failed(0), retryPolicy({ schedule: [], jitterPercent: 0 }), 0, 0).kind).toBe("failed");
+  expect(verdictOf(failed(0), retryPolicy({ schedule: [], jitterPercent: 0 }), 0, 0).kind).toBe("failed");
 });

@@ -2,7 +2,7 @@ import type { EndpointController } from "../../../controller/endpoints/controlle
 import { conditionsOf } from "../../../controller/status/conditions.js";
 import { quote } from "../../../core/formats/text.js";
 import { isoTime } from "../../../core/formats/time.js";
-import { readMoment } from "../../../core/formats/time-argument.js";
+import { readTimeArgument } from "../../../core/formats/time-argument.js";
 import { Problem } from "../../../core/runtime/problem.js";
 import type { DeliveryDetail } from "../../../store/log/history.js";
 import type { Store } from "../../../store/store.js";
@@ -78,8 +78,8 @@ export function logRoutes(options: LogOptions): ApiRoute[] {
         const found = await store.deliveries({
           ...filter,
           namespace,
-          since: readMoment(since, "since", Date.now()),
-          until: readMoment(until, "until", Date.now()),
+          since: readTimeArgument(since, "since", Date.now()),
+          until: readTimeArgument(until, "until", Date.now()),
           after: createdAt === undefined ? undefined : { createdAt, seq },
           limit: limit + 1,
         });

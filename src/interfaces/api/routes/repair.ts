@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { EndpointController } from "../../../controller/endpoints/controller.js";
-import { readMoment } from "../../../core/formats/time-argument.js";
+import { readTimeArgument } from "../../../core/formats/time-argument.js";
 import type { EndpointKey } from "../../../core/model/delivery.js";
 import { badField, Problem } from "../../../core/runtime/problem.js";
 import type { Sink } from "../../../ingest/sink/sink.js";
@@ -62,8 +62,8 @@ function bulkRoute(action: Repair, summary: string, { store, endpoints, wake }: 
       const given = parameters<(typeof schema)["_output"]>(schema, call, await bodyFields(call));
       const { state, type, limit = Number.POSITIVE_INFINITY } = given;
       const [startedAt = Date.now(), createdAt, seq = 0] = fromToken(given.continue, 3) ?? [];
-      const since = readMoment(given.since, "since", startedAt);
-      const until = Math.min(readMoment(given.until, "until", startedAt) ?? startedAt + 1, startedAt + 1);
+      const since = readTimeArgument(given.since, "since", startedAt);
+      const until = Math.min(readTimeArgument(given.until, "until", startedAt) ?? startedAt + 1, startedAt + 1);
       let after: Position | undefined = createdAt === undefined ? undefined : { createdAt, seq };
       let count = 0;
       do {
