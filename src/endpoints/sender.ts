@@ -10,7 +10,7 @@ import { durationMs } from "../core/formats/duration.js";
 import type { HealthPolicy } from "../core/model/activity.js";
 import type { BodyForm } from "../core/model/delivery.js";
 import type { Flow } from "../core/model/flow.js";
-import type { TimestampFormat } from "../resources/endpoint/signing-spec.js";
+import type { TimestampFormat } from "../core/signing/hmac.js";
 import type { EndpointSpec } from "../resources/endpoint/spec.js";
 import { type OAuthClient, resolveOAuth } from "./auth.js";
 import { type Destination, resolveDestination } from "./destination.js";
@@ -18,7 +18,6 @@ import type { DestinationPolicy } from "./destination-policy.js";
 import { compileField } from "./expressions.js";
 import { healthPolicy, resolveFlow } from "./flow-policy.js";
 import { type EndpointHeader, resolveHeaders } from "./headers.js";
-import { type RetryPolicy, retryPolicy } from "./retry-policy.js";
 import type { SecretReader } from "./secret-reader.js";
 import { resolveSigner, type Signer } from "./signer.js";
 
@@ -45,7 +44,7 @@ export interface Sender {
   readonly payload: Payload;
   readonly timeoutMs: number;
   readonly success: Expression | undefined;
-  readonly retry: RetryPolicy;
+  readonly retry: EndpointSpec["retry"];
   readonly retryWhen: Expression | undefined;
   readonly health: HealthPolicy;
   readonly flow: Flow;
@@ -90,7 +89,7 @@ export function resolveSender(
     },
     timeoutMs: durationMs(spec.timeout),
     success: compileField(spec.success, ["success"], responseVariables, "bool"),
-    retry: retryPolicy(spec.retry),
+    retry: spec.retry,
     retryWhen: compileField(spec.retry?.when, ["retry", "when"], responseVariables, "bool"),
     health: healthPolicy(spec),
     flow: resolveFlow(spec, maxBatchBytes),

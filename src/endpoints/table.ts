@@ -4,8 +4,8 @@ import { shorten } from "../core/formats/text.js";
 import { type EndpointKey, splitKey } from "../core/model/delivery.js";
 import type { EventHead, WebhookEvent } from "../core/model/event.js";
 import { covers, isKubernetesPattern, patternsMatching, reservedFamily } from "../core/model/event-types.js";
+import { type Labels, selects, selectsAll } from "../core/model/selector.js";
 import type { Subscription, Target } from "../core/model/subscription.js";
-import { type Labels, selects, selectsAll } from "../resources/selector.js";
 import { applyFilter, compileFilter } from "./filter.js";
 import type { Sender } from "./sender.js";
 

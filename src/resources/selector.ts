@@ -24,21 +24,3 @@ export const labelSelector = z.strictObject({
     .describe("Labels that must all be there."),
   matchExpressions: z.array(requirement).max(32).optional().describe("Requirements that must all hold."),
 });
-
-export type LabelSelector = z.output<typeof labelSelector>;
-export type Labels = Readonly<Record<string, string>>;
-
-export function selectsAll({ matchLabels = {}, matchExpressions = [] }: LabelSelector = {}): boolean {
-  return Object.keys(matchLabels).length + matchExpressions.length === 0;
-}
-
-export function selects({ matchLabels = {}, matchExpressions = [] }: LabelSelector, labels: Labels): boolean {
-  return (
-    Object.entries(matchLabels).every(([key, value]) => labels[key] === value) &&
-    matchExpressions.every(({ key, operator, values }) => {
-      const found =
-        Object.hasOwn(labels, key) && (!operator.endsWith("In") || values?.includes(labels[key] ?? "") === true);
-      return found === (operator === "In" || operator === "Exists");
-    })
-  );
-}

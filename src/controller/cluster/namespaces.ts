@@ -1,5 +1,5 @@
+import type { Labels } from "../../core/model/selector.js";
 import { NAMESPACE } from "../../resources/kinds.js";
-import type { Labels } from "../../resources/selector.js";
 import { ResourceCache } from "./cache.js";
 import type { Cluster } from "./cluster.js";
 

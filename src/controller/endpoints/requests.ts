@@ -4,19 +4,14 @@ import { durationMs } from "../../core/formats/duration.js";
 import { plural } from "../../core/formats/text.js";
 import { readTimeArgument } from "../../core/formats/time-argument.js";
 import type { HandledName, RequestTokens } from "../../core/model/declaration.js";
+import { REQUESTS, type RequestName } from "../../core/model/declaration.js";
 import type { EndpointKey } from "../../core/model/delivery.js";
 import type { TestRequest } from "../../core/model/event.js";
 import { messageOf } from "../../core/runtime/errors.js";
 import { Loop } from "../../core/runtime/loop.js";
 import { Problem } from "../../core/runtime/problem.js";
 import type { Resolved } from "../../endpoints/resolve.js";
-import {
-  ONLY_GENERATED,
-  REQUESTS,
-  type RequestName,
-  requestAnnotation,
-  requestToken,
-} from "../../resources/endpoint/requests.js";
+import { ONLY_GENERATED, requestAnnotation, requestToken } from "../../resources/endpoint/requests.js";
 import type { ResourceType } from "../../resources/kinds.js";
 import { isGenerated, type Resource } from "../../resources/object.js";
 import type { EndpointRecord, Store, Submission } from "../../store/store.js";

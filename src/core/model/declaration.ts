@@ -1,4 +1,3 @@
-import type { RequestName } from "../../resources/endpoint/requests.js";
 import type { Subscription } from "./subscription.js";
 
 /** What the store remembers of an endpoint's resource. */
@@ -9,6 +8,10 @@ export interface Declaration {
   readonly retentionMs?: number;
   readonly emails?: readonly string[];
 }
+
+/** Each is asked for with the annotation `hookferry.dev/<name>`, whose value is any new token. */
+export const REQUESTS = ["resume", "rotate", "replay", "test"] as const;
+export type RequestName = (typeof REQUESTS)[number];
 
 /** Under `testOnChange`, the token is a digest of the URL that was last tested. */
 export type HandledName = RequestName | "testOnChange";

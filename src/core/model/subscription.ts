@@ -1,4 +1,4 @@
-import type { LabelSelector } from "../../resources/selector.js";
+import type { LabelSelector } from "./selector.js";
 
 /** Which events an endpoint wants. It holds no secret, and is stored so that a deleted endpoint can keep collecting. */
 export interface Subscription {

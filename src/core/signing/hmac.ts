@@ -1,7 +1,9 @@
 import { createHmac } from "node:crypto";
-import type { TimestampFormat } from "../../resources/endpoint/signing-spec.js";
 import { toUtcTime } from "../formats/time.js";
 import { parseTemplate, type Template } from "./template.js";
+
+export const TIMESTAMP_FORMATS = ["unix", "unixMillis", "iso8601"] as const;
+export type TimestampFormat = (typeof TIMESTAMP_FORMATS)[number];
 
 /** An HMAC keyed by the secret's text, and the header that carries it. */
 export interface HmacForm {

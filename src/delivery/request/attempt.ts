@@ -5,7 +5,7 @@ import type { Sender } from "../../endpoints/sender.js";
 import { AttemptError } from "../network/attempt-error.js";
 import type { Channel } from "../network/channels.js";
 import { type Answer, DRAIN_BYTES, type NoAnswer } from "../network/connections.js";
-import { retryAfter, verdictOf } from "../schedule/retry-backoff.js";
+import { retryAfter, retryPolicy, verdictOf } from "../schedule/retry-backoff.js";
 import { type Body, buildBody, type Contents } from "./body.js";
 import { bytesForExcerpt, excerpt } from "./excerpt.js";
 import { loggedUrl, requestHeaders } from "./headers.js";
@@ -138,7 +138,10 @@ export async function attempt(
       requestBody: wasSent && !form ? Buffer.from(body.bytes.subarray(0, LOGGED_BODY_BYTES)) : undefined,
       responseBody,
     },
-    verdict: verdictOf({ error, status, final, retryAt, earlierAttempts }, sender.retry, now, Math.random()),
+    verdict:
+      error === undefined
+        ? { kind: "delivered" }
+        : verdictOf({ error, status, final, retryAt, earlierAttempts }, retryPolicy(sender.retry), now, Math.random()),
     holdUntil: status === 429 || status === 503 ? retryAt : undefined,
     result: input.isCall ? shown : undefined,
   };

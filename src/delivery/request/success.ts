@@ -3,7 +3,11 @@ import { responseScope } from "../../core/expressions/scopes.js";
 import type { WebhookEvent } from "../../core/model/event.js";
 import type { Sender } from "../../endpoints/sender.js";
 import type { Answer } from "../network/connections.js";
-import { type AttemptResult, statusError } from "../schedule/retry-backoff.js";
+
+function statusError(status: number): string {
+  const isRedirect = status >= 300 && status < 400;
+  return `HTTP ${status}${isRedirect ? " (redirects are not followed; use the final URL)" : ""}`;
+}
 
 /** Whether an answer is a success, and if not, whether it is worth retrying. It never quotes the response. */
 export async function checkResponse(
@@ -11,7 +15,7 @@ export async function checkResponse(
   event: WebhookEvent,
   { success, retryWhen }: Sender,
   signal: AbortSignal,
-): Promise<Pick<AttemptResult, "error" | "final">> {
+): Promise<{ readonly error: string | undefined; readonly final?: boolean }> {
   const is2xx = answer.status >= 200 && answer.status < 300;
   if (!success && is2xx) return { error: undefined };
   const scope = responseScope(answer, event);

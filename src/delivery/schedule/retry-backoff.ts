@@ -1,13 +1,31 @@
+import { durationMs } from "../../core/formats/duration.js";
 import type { Verdict } from "../../core/model/delivery.js";
-import type { RetryPolicy } from "../../endpoints/retry-policy.js";
+import { DEFAULT_RETRY_SCHEDULE } from "../../resources/endpoint/flow-spec.js";
+import type { EndpointSpec } from "../../resources/endpoint/spec.js";
+
+export interface RetryPolicy {
+  /** The wait after the first failed attempt, after the second, and so on. */
+  readonly waitsMs: readonly number[];
+  readonly jitterPercent: number;
+}
+
+const DEFAULT_POLICY: RetryPolicy = { waitsMs: DEFAULT_RETRY_SCHEDULE.map(durationMs), jitterPercent: 10 };
+
+export function retryPolicy(retry: EndpointSpec["retry"]): RetryPolicy {
+  if (!retry) return DEFAULT_POLICY;
+  const { schedule, backoff, jitterPercent } = retry;
+  if (!backoff) return { waitsMs: schedule?.map(durationMs) ?? DEFAULT_POLICY.waitsMs, jitterPercent };
+  const max = durationMs(backoff.max);
+  const waitsMs: number[] = [];
+  for (let wait = Math.min(max, durationMs(backoff.initial)); waitsMs.length < backoff.retries; ) {
+    waitsMs.push(Math.round(wait));
+    wait = Math.min(max, wait * backoff.factor);
+  }
+  return { waitsMs, jitterPercent };
+}
 
 /** A receiver can ask for a pause, but not for a silence that nobody would notice. */
 export const MAX_RETRY_AFTER_MS = 3_600_000;
-
-export function statusError(status: number): string {
-  const isRedirect = status >= 300 && status < 400;
-  return `HTTP ${status}${isRedirect ? " (redirects are not followed; use the final URL)" : ""}`;
-}
 
 /** The time that a Retry-After header asks for, in seconds or as a date. */
 export function retryAfter(header: unknown, now: number): number | undefined {
@@ -20,8 +38,8 @@ export function retryAfter(header: unknown, now: number): number | undefined {
   return at > now ? Math.min(at, now + MAX_RETRY_AFTER_MS) : undefined;
 }
 
-export interface AttemptResult {
-  readonly error: string | undefined;
+export interface FailedAttempt {
+  readonly error: string;
   readonly status?: number;
   /** `retry.when` said no. */
   readonly final?: boolean;
@@ -30,14 +48,13 @@ export interface AttemptResult {
   readonly earlierAttempts: number;
 }
 
-/** What becomes of a delivery after one attempt. `random` is in [0, 1). */
+/** What becomes of a delivery after a failed attempt. `random` is in [0, 1). */
 export function verdictOf(
-  { error, status, final, retryAt = 0, earlierAttempts }: AttemptResult,
+  { error, status, final, retryAt = 0, earlierAttempts }: FailedAttempt,
   policy: RetryPolicy,
   now: number,
   random: number,
 ): Verdict {
-  if (error === undefined) return { kind: "delivered" };
   // 410 disables the endpoint, and this delivery waits for its return like all the others.
   if (status === 410) return { kind: "retry", at: now, excused: true };
   const wait = policy.waitsMs[earlierAttempts];

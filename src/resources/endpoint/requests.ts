@@ -1,8 +1,5 @@
+import type { RequestName } from "../../core/model/declaration.js";
 import type { Resource } from "../object.js";
-
-/** Each is asked for with the annotation `hookferry.dev/<name>`, whose value is any new token. */
-export const REQUESTS = ["resume", "rotate", "replay", "test"] as const;
-export type RequestName = (typeof REQUESTS)[number];
 
 export const MAX_TOKEN_LENGTH = 256;
 

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { TIMESTAMP_FORMATS } from "../../core/signing/hmac.js";
 import { durationBetween, headerName, headerText, type Rule, secretRefWithKey, text, withRules } from "../fields.js";
 
 export const SIGNING_SCHEMES = ["standard", "standard-ed25519", "github", "stripe", "custom"] as const;
@@ -16,8 +17,7 @@ export const customFields = {
     .describe("That header's value: `{signature}` with any placeholders and text around it."),
 };
 
-export const timestampFormat = z.enum(["unix", "unixMillis", "iso8601"]);
-export type TimestampFormat = z.output<typeof timestampFormat>;
+export const timestampFormat = z.enum(TIMESTAMP_FORMATS);
 
 export const CUSTOM_GOES_WITH_ITS_SCHEME: Rule<{ scheme?: string; custom?: unknown }> = {
   cel: "(has(self.scheme) && self.scheme == 'custom') == has(self.custom)",

@@ -1,6 +1,7 @@
 import { z } from "zod";
+import { REQUESTS } from "../../core/model/declaration.js";
 import { commonStatus, count, message, statusTimeField } from "../status.js";
-import { MAX_TOKEN_LENGTH, REQUESTS } from "./requests.js";
+import { MAX_TOKEN_LENGTH } from "./requests.js";
 
 const phase = z.enum(["Active", "Failing", "Suspended", "Disabled", "Invalid"]);
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { selects } from "../../../src/resources/selector.js";
+import { selects } from "../../../src/core/model/selector.js";
 
 test.for([
   ["In", ["a"], [true, false, false]],

@@ -1,6 +1,5 @@
 import { expect, test } from "vitest";
-import { verdictOf } from "../../../src/delivery/schedule/retry-backoff.js";
-import { retryPolicy } from "../../../src/endpoints/retry-policy.js";
+import { retryPolicy, verdictOf } from "../../../src/delivery/schedule/retry-backoff.js";
 
 const failed = (earlierAttempts: number) => ({ error: "HTTP 500", earlierAttempts });
 
