@@ -1,14 +1,14 @@
 import type { Logger } from "pino";
 import { Namespaces } from "./controller/cluster/namespaces.js";
 import { openCluster } from "./controller/cluster/open.js";
-import { EndpointController } from "./controller/endpoints/controller.js";
+import { endpointController } from "./controller/endpoints/controller.js";
 import { Requests } from "./controller/endpoints/requests.js";
-import { watchStore } from "./controller/endpoints/store-changes.js";
 import { eventTypeController } from "./controller/event-types/controller.js";
 import { Leadership } from "./controller/leadership.js";
 import { KeyGenerator } from "./controller/secrets/key-generator.js";
 import { Secrets } from "./controller/secrets/secrets.js";
-import { SourceController } from "./controller/sources/controller.js";
+import { type SourceController, sourceController } from "./controller/sources/controller.js";
+import { SourceCounter } from "./controller/sources/counter.js";
 import { EventRecorder } from "./controller/status/event-recorder.js";
 import { StatusWriter } from "./controller/status/status-writer.js";
 import { MiB } from "./core/formats/size.js";
@@ -100,7 +100,20 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
   const keyGenerator = new KeyGenerator({ cluster, secrets, leads, log });
   const events = new EventRecorder(cluster, log);
   const statusWriter = new StatusWriter(cluster, events, leads, log);
-  const shared = { cluster, store, table, sink, namespaces, secrets, keyGenerator, statusWriter, leads, wake, log };
+  const shared = {
+    cluster,
+    store,
+    table,
+    sink,
+    namespaces,
+    home,
+    secrets,
+    keyGenerator,
+    statusWriter,
+    leads,
+    wake,
+    log,
+  };
   const requests = new Requests({
     ...shared,
     events,
@@ -108,8 +121,14 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     makeTest: (key, wish) => testSubmission(key, wish, sink.catalogue),
   });
   const rules = { policy, maxBatchBytes: config.maxEventSize, canMail: smtpUrl !== undefined };
-  const endpoints = new EndpointController({ ...shared, home, rules, requests, deletionGraceMs: config.deletionGrace });
-  const sources = new SourceController(shared);
+  const { endpoints, storeWatch } = endpointController({
+    ...shared,
+    rules,
+    requests,
+    deletionGraceMs: config.deletionGrace,
+  });
+  const sourceCounter = new SourceCounter(store, log, (key) => sources.report(key, "routine"));
+  const sources: SourceController = sourceController(shared, sourceCounter);
   const eventTypes = eventTypeController(shared, sink.catalogue);
   const kubernetesEvents = new KubernetesEvents({
     ...shared,
@@ -126,8 +145,9 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     ...[endpoints, eventTypes, keyGenerator, requests, statusWriter, kubernetesEvents, leadership].map(
       ({ loop }) => loop,
     ),
-    ...sources.loops,
-    watchStore(store, log, (key) => endpoints.countsChanged(key)),
+    sources.loop,
+    sourceCounter.loop,
+    storeWatch,
     ...[noticeEventsLoop, retentionLoop, sizeLoop].map((loop) => loop(maintenance)),
     ...(smtpUrl ? [await mailerLoop({ ...maintenance, smtpUrl, smtpFrom })] : []),
     ...(listeners.certificate ? [listeners.certificate.loop] : []),
@@ -156,7 +176,10 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
       openApiRoute(api),
       ...consoleRoutes(),
     ],
-    sources: sourceRoutes(new SourceIntake({ sources, sink, maxBytes: config.maxEventSize }), synced),
+    sources: sourceRoutes(
+      new SourceIntake({ sources: sources.all(), counter: sourceCounter, sink, maxBytes: config.maxEventSize }),
+      synced,
+    ),
     probes: [
       probeRoute("/healthz", async () => (dispatcher.stalled ? "the dispatcher has stalled" : undefined)),
       probeRoute("/readyz", readiness),
@@ -179,7 +202,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
         leadership.resign(),
       ]);
       await Promise.all([...loops.map((loop) => loop.stop()), cluster.close(), ports.probes.close(0), peers?.close()]);
-      await sources
+      await sourceCounter
         .save()
         .catch((error: unknown) => log.warn({ error: messageOf(error) }, "cannot store the sources' last counts"));
       await store.close();

@@ -1,34 +1,37 @@
+// The one loop that every kind runs on. It queues keys, not changes, so a burst of edits is one reconcile of the
+// present state. Status is worked out only from a resource whose latest version has been resolved and saved: otherwise
+// `observedGeneration` would vouch for a spec that is not yet in force.
 import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
+import { isClusterKey, splitKey } from "../core/model/delivery.js";
 import { Loop } from "../core/runtime/loop.js";
-import type { ResourceType } from "../resources/kinds.js";
+import type { Resolution } from "../endpoints/resolution.js";
 import type { Resource } from "../resources/object.js";
 import { ResourceCache } from "./cluster/cache.js";
 import type { Cluster } from "./cluster/cluster.js";
+import type { Reconciled, Reconciler } from "./reconciler.js";
+import type { KeyGenerator } from "./secrets/key-generator.js";
+import type { Secrets } from "./secrets/secrets.js";
+import { readiness, toConditions } from "./status/conditions.js";
 import type { Planner, StatusWriter } from "./status/status-writer.js";
 
 export interface ControllerOptions {
   readonly cluster: Cluster;
+  /** Empty means all. */
   readonly namespaces: readonly string[];
+  /** The operator's own namespace. */
+  readonly home: string;
+  readonly secrets: Secrets;
+  readonly keyGenerator: KeyGenerator;
   readonly statusWriter: StatusWriter;
+  readonly leads: () => boolean;
   readonly log: Logger;
 }
 
-/** What is particular to one kind. */
-export interface Reconciler {
-  readonly type: ResourceType;
-  /** False while something that `reconcile` reads has not been synced. */
-  readonly ready: () => boolean;
-  /** `resource` is undefined once it is deleted. */
-  readonly reconcile: (key: string, resource: Resource | undefined) => void;
-  /** Undefined if there is nothing worth writing yet. */
-  readonly status: (key: string, resource: Resource) => object | undefined;
-}
+/** A round ends at either limit, so that a relist of thousands leaves room for traffic between rounds. */
+const ROUND = { keys: 200, ms: 50 };
 
-/** Long enough to get through many resources, and short enough that traffic does not notice. */
-const ROUND_MS = 20;
-
-export function isEdit(current: Resource | undefined, previous: Resource | undefined): boolean {
+function isEdit(current: Resource | undefined, previous: Resource | undefined): boolean {
   const [now, before] = [current, previous].map((resource) => {
     const { uid, generation, annotations } = resource?.metadata ?? {};
     return { uid, generation, annotations };
@@ -36,57 +39,201 @@ export function isEdit(current: Resource | undefined, previous: Resource | undef
   return !isDeepStrictEqual(now, before);
 }
 
-/** Watches, reconciles and writes status for a kind that needs nothing of the store to be reconciled. */
-export class KindController {
-  private readonly cache = new ResourceCache();
+/** Watches a kind, follows and generates its Secrets, reconciles it, and has its status written. */
+export class ReconcileLoop<Resolved extends Resolution, Stored = never> {
+  private readonly local = new ResourceCache();
+  private readonly clusterWide = new ResourceCache();
+  private readonly results = new Map<string, Resolved>();
   private readonly dirty = new Set<string>();
-  synced = false;
+  /** Keys that must be reconciled before an event can be matched. Undefined until the caches are synced. */
+  private unseen: Set<string> | undefined;
+  private saving: ReadonlySet<string> = new Set();
+  /** Whether every resource has been saved since this replica began to lead. */
+  private term: "none" | "starting" | "running" = "none";
   readonly loop: Loop;
 
   constructor(
     private readonly options: ControllerOptions,
-    private readonly reconciler: Reconciler,
+    private readonly reconciler: Reconciler<Resolved, Stored>,
   ) {
     const { cluster, namespaces, log } = options;
-    this.loop = new Loop({
-      name: `reconciling ${reconciler.type.plural}`,
-      log,
-      intervalMs: 1000,
-      step: async () => this.step(),
-    });
-    this.cache.onChange((key, current, previous) =>
-      isEdit(current, previous) ? this.touch(key) : this.report(key, "urgent"),
-    );
-    cluster.watch(reconciler.type, this.cache, { namespaces });
+    const { kind, clusterKind } = reconciler;
+    this.loop = new Loop({ name: `reconciling ${kind.plural}`, log, intervalMs: 250, step: () => this.step() });
+    for (const cache of [this.local, this.clusterWide])
+      cache.onChange((key, current, previous) =>
+        isEdit(current, previous) ? this.touch(key) : this.report(key, "urgent"),
+      );
+    cluster.watch(kind, this.local, { namespaces });
+    // An operator for some namespaces has no right to read cluster-scoped kinds, and is not the only one who would serve them.
+    if (clusterKind && namespaces.length === 0) cluster.watch(clusterKind, this.clusterWide, { namespaces });
+    else this.clusterWide.synced = true;
   }
 
+  get synced(): boolean {
+    return this.unseen?.size === 0;
+  }
+
+  get inCharge(): boolean {
+    return this.term === "running" && this.options.leads();
+  }
+
+  has(key: string): boolean {
+    return this.cacheOf(key).get(key) !== undefined;
+  }
+
+  /** What each resource's spec and Secrets came to. */
+  all(): ReadonlyMap<string, Resolved> {
+    return this.results;
+  }
+
+  keysIn(namespace: string): string[] {
+    const prefix = `${namespace}/`;
+    return this.cacheOf(prefix)
+      .keys()
+      .filter((key) => key.startsWith(prefix))
+      .sort();
+  }
+
+  /** False for a namespace that this operator does not watch. */
+  serves(key: string): boolean {
+    const { namespaces } = this.options;
+    return namespaces.length === 0 || namespaces.includes(splitKey(key).namespace);
+  }
+
+  /** Has the resource reconciled again. */
   touch(key: string): void {
     this.dirty.add(key);
     this.loop.wake();
   }
 
+  /** Has the resource's status worked out again, and written if it differs. */
   report(key: string, priority: "urgent" | "routine"): void {
-    if (this.cache.get(key)) this.options.statusWriter.queue(this.plan, key, priority);
+    if (this.has(key)) this.options.statusWriter.queue(this.plan, key, priority);
+  }
+
+  /** These resources, with their status as of now and not as last written. */
+  async describe(keys: readonly string[]): Promise<Resource[]> {
+    const stored = await this.reconciler.load?.(keys);
+    return keys.flatMap((key) => {
+      const item = this.settled(key);
+      if (!item) return this.cacheOf(key).get(key) ?? [];
+      return { ...item.resource, status: this.statusOf(item, stored?.get(key)) };
+    });
   }
 
   private readonly plan: Planner = async (key) => {
-    const resource = this.cache.get(key);
-    const status = resource && !this.dirty.has(key) ? this.reconciler.status(key, resource) : undefined;
-    return resource && status && { type: this.reconciler.type, resource, status };
+    const stored = await this.reconciler.load?.([key]);
+    const item = this.settled(key);
+    if (!item) return undefined;
+    const { type, resource } = item;
+    const status = this.statusOf(item, stored?.get(key));
+    return { type, resource, status, events: this.reconciler.events?.(resource.status, status) ?? [] };
   };
 
-  private step(): number | undefined {
-    if (!this.cache.synced || !this.reconciler.ready()) return 20;
-    const end = performance.now() + ROUND_MS;
-    for (const key of this.dirty) {
-      this.dirty.delete(key);
-      const resource = this.cache.get(key);
-      this.reconciler.reconcile(key, resource);
-      if (resource) this.report(key, "urgent");
-      else this.options.statusWriter.forget(this.plan, key);
-      if (performance.now() > end) return 0;
+  private statusOf(item: Reconciled<Resolved>, stored: Stored | undefined): object {
+    const { resource, resolved } = item;
+    const { fields, conditions = [] } = this.reconciler.status?.(item, stored) ?? {};
+    return {
+      observedGeneration: resource.metadata.generation ?? 0,
+      conditions: toConditions([...readiness(resolved.problem), ...conditions], resource, Date.now()),
+      ...fields,
+    };
+  }
+
+  /** Undefined until the present version of the resource has been reconciled. */
+  private current(key: string): Reconciled<Resolved> | undefined {
+    const [resource, resolved] = [this.cacheOf(key).get(key), this.results.get(key)];
+    if (!resource || !resolved || this.dirty.has(key) || this.saving.has(key)) return undefined;
+    const { kind, clusterKind = kind } = this.reconciler;
+    const type = isClusterKey(key) ? clusterKind : kind;
+    return { key, type, resource, resolved, secretsNamespace: this.secretsNamespace(key) };
+  }
+
+  /** The same, but also undefined while a generated Secret is expected at any moment, which is not worth reporting. */
+  private settled(key: string): Reconciled<Resolved> | undefined {
+    const item = this.current(key);
+    const resolved = item && this.options.keyGenerator.explain(this.userOf(key), item.resolved);
+    return item && resolved && { ...item, resolved };
+  }
+
+  private cacheOf(key: string): ResourceCache {
+    return isClusterKey(key) ? this.clusterWide : this.local;
+  }
+
+  private secretsNamespace(key: string): string {
+    return splitKey(key).namespace || this.options.home;
+  }
+
+  /** Resources of different kinds may have the same name. */
+  private userOf(key: string): string {
+    return `${this.reconciler.kind.kind} ${key}`;
+  }
+
+  private async step(): Promise<number | undefined> {
+    const { reconciler, options } = this;
+    if (!this.local.synced || !this.clusterWide.synced || !options.secrets.cache.synced) return 20;
+    const leading = options.leads();
+    if (!leading) this.term = "none";
+    if (!this.unseen || (leading && this.term === "none")) {
+      const remembered = ((await reconciler.rememberedKeys?.()) ?? []).filter((key) => this.serves(key));
+      for (const key of [...remembered, ...(reconciler.save ? this.results.keys() : [])]) this.dirty.add(key);
+      this.unseen ??= new Set(this.dirty);
+      if (leading) this.term = "starting";
     }
-    this.synced = true;
-    return undefined;
+    if (this.dirty.size > 0) await this.round();
+    if (this.term === "starting" && this.dirty.size === 0) this.term = "running";
+    return (await reconciler.betweenRounds?.()) || this.dirty.size > 0 ? 0 : undefined;
+  }
+
+  private async round(): Promise<void> {
+    const keys: string[] = [];
+    for (const key of this.dirty) if (keys.push(key) === ROUND.keys) break;
+    const stored = await this.reconciler.load?.(keys);
+    const round = new Map<string, Resolved>();
+    const end = performance.now() + ROUND.ms;
+    for (const key of keys) {
+      this.dirty.delete(key);
+      this.unseen?.delete(key);
+      const resolved = this.reconcile(key, stored?.get(key));
+      if (resolved) round.set(key, resolved);
+      if (performance.now() > end) break;
+    }
+    await this.save(round);
+    for (const key of round.keys()) {
+      const item = this.current(key);
+      if (!item) continue;
+      this.report(key, "urgent");
+      this.reconciler.reconciled?.(item);
+    }
+  }
+
+  private reconcile(key: string, stored: Stored | undefined): Resolved | undefined {
+    const { secrets, keyGenerator, statusWriter } = this.options;
+    const [resource, namespace, user] = [this.cacheOf(key).get(key), this.secretsNamespace(key), this.userOf(key)];
+    const resolved = resource && this.reconciler.resolve(key, resource, secrets.in(namespace), stored);
+    keyGenerator.want(user, resolved?.generatedKey && { ...resolved.generatedKey, namespace });
+    if (resolved) {
+      this.results.set(key, resolved);
+      secrets.follow(user, namespace, resolved.secretNames ?? [], () => this.touch(key));
+    } else {
+      this.results.delete(key);
+      secrets.unfollow(user);
+      statusWriter.forget(this.plan, key);
+      this.reconciler.remove?.(key, stored);
+    }
+    return resolved;
+  }
+
+  private async save(round: ReadonlyMap<string, Resolved>): Promise<void> {
+    this.saving = new Set(round.keys());
+    try {
+      if (this.options.leads()) await this.reconciler.save?.(round);
+      else this.term = "none";
+    } catch (error) {
+      for (const key of round.keys()) this.dirty.add(key);
+      throw error;
+    } finally {
+      this.saving = new Set();
+    }
   }
 }

@@ -3,22 +3,21 @@ import type { Subscription } from "../core/model/subscription.js";
 import { clusterEndpointSpec, type EndpointSpec, endpointSpec } from "../resources/endpoint/spec.js";
 import type { Resource } from "../resources/object.js";
 import { parseFields } from "../resources/parse.js";
-import { type ConfigError, firstProblem, orProblem } from "./config-error.js";
+import { firstProblem, orProblem } from "./config-error.js";
+import type { Resolution } from "./resolution.js";
 import { type SecretKey, SecretReader, type SecretSource } from "./secret-reader.js";
 import { type OperatorRules, resolveSender, type Sender } from "./sender.js";
 import { signingKeyRef } from "./signer.js";
 
 /** What one version of an endpoint's spec and Secrets comes to. */
-export interface Resolved {
+export interface Resolved extends Resolution {
   readonly spec?: EndpointSpec;
   /** Absent only if not even the event types or the selector can be read. */
   readonly subscription?: Subscription;
   readonly signingKey?: SecretKey;
   readonly sender?: Sender;
-  readonly problem?: ConfigError;
   /** It asks for email, and the operator has no mail server. */
   readonly cannotMail?: boolean;
-  readonly secretNames: ReadonlySet<string>;
 }
 
 /** Reads as much as it can of a broken spec, so that the endpoint goes on collecting. */
@@ -69,5 +68,14 @@ export function resolveEndpoint(
   const signingKey = signingKeyRef(name, spec.signing);
   if (signingKey) secrets.names.add(signingKey.name);
   const { value: sender, problem } = orProblem(() => resolveSender({ name, isCluster }, spec, secrets, rules));
-  return { ...base, signingKey, sender, problem, cannotMail: Boolean(spec.notify?.emails.length) && !rules.canMail };
+  const { scheme, secretRef } = spec.signing;
+  const generatedKey = signingKey && !secretRef ? { name: signingKey.name, field: "signing", scheme } : undefined;
+  return {
+    ...base,
+    signingKey,
+    generatedKey,
+    sender,
+    problem,
+    cannotMail: Boolean(spec.notify?.emails.length) && !rules.canMail,
+  };
 }

@@ -12,21 +12,16 @@ import { Loop } from "../../core/runtime/loop.js";
 import { Problem } from "../../core/runtime/problem.js";
 import type { Resolved } from "../../endpoints/resolve.js";
 import { ONLY_GENERATED, requestAnnotation, requestToken } from "../../resources/endpoint/requests.js";
-import type { ResourceType } from "../../resources/kinds.js";
 import { isGenerated, type Resource } from "../../resources/object.js";
 import type { EndpointRecord, Store, Submission } from "../../store/store.js";
 import type { Cluster } from "../cluster/cluster.js";
+import type { Reconciled } from "../reconciler.js";
 import { rotate } from "../secrets/rotation.js";
 import type { Secrets } from "../secrets/secrets.js";
 import type { EventRecorder } from "../status/event-recorder.js";
 
 /** An endpoint as the controller last resolved it. */
-export interface Subject {
-  readonly key: EndpointKey;
-  readonly type: ResourceType;
-  readonly resource: Resource;
-  readonly resolved: Resolved;
-  readonly secretsNamespace: string;
+export interface Endpoint extends Reconciled<Resolved> {
   readonly onHandled: () => void;
 }
 
@@ -34,7 +29,7 @@ export interface RequestOptions {
   readonly cluster: Cluster;
   readonly store: Store;
   readonly secrets: Secrets;
-  readonly makeTest: (key: EndpointKey, wish: TestRequest) => Submission;
+  readonly makeTest: (key: EndpointKey, request: TestRequest) => Submission;
   readonly events: EventRecorder;
   /** False until everything is synced, and in a replica that does not lead. */
   readonly active: () => boolean;
@@ -62,7 +57,7 @@ export function handledTokens(resource: Resource, record: EndpointRecord | undef
   return entries.length > 0 ? Object.fromEntries(entries) : undefined;
 }
 
-function asked({ resource, resolved: { spec, sender } }: Subject): [HandledName, string][] {
+function asked({ resource, resolved: { spec, sender } }: Endpoint): [HandledName, string][] {
   const url = spec?.testOnChange ? sender?.destination.url.href : undefined;
   const tokens: [HandledName, string | undefined][] = [
     ...REQUESTS.map((name): [RequestName, string | undefined] => [name, requestToken(resource, name)]),
@@ -73,16 +68,16 @@ function asked({ resource, resolved: { spec, sender } }: Subject): [HandledName,
 
 /** Carries out request annotations. Each action is stored together with its token, or is safe to repeat. */
 export class Requests {
-  private readonly waiting = new Map<EndpointKey, Subject>();
+  private readonly waiting = new Map<EndpointKey, Endpoint>();
   readonly loop: Loop;
 
   constructor(private readonly options: RequestOptions) {
     this.loop = new Loop({ name: "handling requests", log: options.log, intervalMs: 2000, step: () => this.step() });
   }
 
-  consider(subject: Subject): void {
-    if (asked(subject).length === 0) this.waiting.delete(subject.key);
-    else this.waiting.set(subject.key, subject);
+  consider(endpoint: Endpoint): void {
+    if (asked(endpoint).length === 0) this.waiting.delete(endpoint.key);
+    else this.waiting.set(endpoint.key, endpoint);
     this.loop.wake();
   }
 
@@ -93,10 +88,10 @@ export class Requests {
   private async step(): Promise<number | undefined> {
     if (!this.options.active()) return 100;
     let unfinished = false;
-    for (const [key, subject] of [...this.waiting]) {
+    for (const [key, endpoint] of [...this.waiting]) {
       try {
-        if (!(await this.handle(subject))) unfinished = true;
-        else if (this.waiting.get(key) === subject) this.waiting.delete(key);
+        if (!(await this.handle(endpoint))) unfinished = true;
+        else if (this.waiting.get(key) === endpoint) this.waiting.delete(key);
       } catch (error) {
         this.options.log.warn({ endpoint: key, error: messageOf(error) }, "cannot carry out a request yet");
       }
@@ -105,13 +100,13 @@ export class Requests {
   }
 
   /** Resolves to false if there is more to do. */
-  private async handle(subject: Subject): Promise<boolean> {
+  private async handle(endpoint: Endpoint): Promise<boolean> {
     const { store, events, wake } = this.options;
-    const { key, type, resource } = subject;
+    const { key, type, resource } = endpoint;
     const [record] = await store.endpoints([key]);
-    for (const [name, token] of asked(subject)) {
+    for (const [name, token] of asked(endpoint)) {
       if (!record?.declaration || record.handled[name]?.includes(token)) continue;
-      const result = await this.act(name, token, subject).catch((error: unknown): Result => {
+      const result = await this.act(name, token, endpoint).catch((error: unknown): Result => {
         if (error instanceof Problem) return { refused: error.message };
         throw error;
       });
@@ -119,7 +114,7 @@ export class Requests {
       if (result === "later") continue;
       await store.markHandled(key, name, token, "done" in result ? result.test : undefined);
       wake(key);
-      subject.onHandled();
+      endpoint.onHandled();
       const event =
         "done" in result
           ? ({ type: "Normal", reason: "RequestHandled", message: result.done } as const)
@@ -129,40 +124,40 @@ export class Requests {
     return true;
   }
 
-  private async act(name: HandledName, token: string, subject: Subject): Promise<Result> {
+  private async act(name: HandledName, token: string, endpoint: Endpoint): Promise<Result> {
     switch (name) {
       case "resume":
         return { done: "Resumed." };
       case "rotate":
-        return this.rotate(token, subject);
+        return this.rotate(token, endpoint);
       case "replay":
-        return this.replay(token, subject);
+        return this.replay(token, endpoint);
       case "test":
       case "testOnChange":
-        return this.test(subject);
+        return this.test(endpoint);
     }
   }
 
-  private test({ key, resource, resolved: { spec } }: Subject): Result {
+  private test({ key, resource, resolved: { spec } }: Endpoint): Result {
     if (!spec) return "later";
     const typeField = requestAnnotation("test-type");
-    const wish = {
+    const request = {
       type: resource.metadata.annotations?.[typeField] || undefined,
       typeField,
       batched: spec.batch !== undefined,
     };
-    const test = this.options.makeTest(key, wish);
+    const test = this.options.makeTest(key, request);
     return { done: `Queued the test event ${test.event.id}.`, test };
   }
 
-  private async replay(token: string, { key, resource }: Subject): Promise<Result> {
+  private async replay(token: string, { key, resource }: Endpoint): Promise<Result> {
     const field = requestAnnotation("replay-since");
     const since = readTimeArgument(resource.metadata.annotations?.[field], field, Date.now());
     const { total, done } = await this.options.store.replayFor(key, token, since, Date.now());
     return done ? { done: `Replayed ${plural(total, "failed delivery", "failed deliveries")}.` } : "unfinished";
   }
 
-  private async rotate(token: string, { resolved: { spec, signingKey }, secretsNamespace }: Subject): Promise<Result> {
+  private async rotate(token: string, { resolved: { spec, signingKey }, secretsNamespace }: Endpoint): Promise<Result> {
     if (!spec) return "later";
     const { scheme, secretRef, rotationOverlap } = spec.signing;
     const secret = signingKey && this.options.secrets.in(secretsNamespace).find(signingKey.name);

@@ -5,7 +5,8 @@ import type { EndpointStatus, Phase } from "../../resources/endpoint/status.js";
 import type { Resource } from "../../resources/object.js";
 import type { EndpointRecord } from "../../store/store.js";
 import type { ClusterEvent } from "../cluster/cluster.js";
-import { conditionsOf, type Finding, readiness, toConditions } from "../status/conditions.js";
+import type { OwnStatus } from "../reconciler.js";
+import { conditionsOf, type Finding } from "../status/conditions.js";
 import { handledTokens } from "./requests.js";
 
 const NO_MAIL: Finding = {
@@ -47,24 +48,13 @@ function delivering(phase: Phase, activity: Activity): Finding {
   return { type: "Delivering", status: "True", reason: "Delivered", message: "The last attempt succeeded." };
 }
 
-export function endpointStatus(
-  resource: Resource,
-  resolved: Resolved,
-  record: EndpointRecord | undefined,
-  now: number,
-): EndpointStatus {
+export function endpointStatus(resource: Resource, resolved: Resolved, record: EndpointRecord | undefined): OwnStatus {
   const activity = record?.activity ?? noActivity();
   const { pending = 0, delivered = 0, failed = 0 } = record?.counts ?? {};
   const { failedAttempts, consecutiveFailures } = activity;
   const phase = phaseOf(resolved, activity);
-  return {
-    observedGeneration: resource.metadata.generation ?? 0,
+  const fields: Partial<EndpointStatus> = {
     phase,
-    conditions: toConditions(
-      [...readiness(resolved.problem), delivering(phase, activity), ...(resolved.cannotMail ? [NO_MAIL] : [])],
-      resource,
-      now,
-    ),
     secretName: resolved.signingKey?.name,
     publicKey: resolved.sender?.signer.publicKey,
     handled: handledTokens(resource, record),
@@ -78,15 +68,14 @@ export function endpointStatus(
       succeeded: attempt.error === undefined,
     })),
   };
+  return { fields, conditions: [delivering(phase, activity), ...(resolved.cannotMail ? [NO_MAIL] : [])] };
 }
 
 /** The Kubernetes Event for a change of phase, if there was one. */
-export function phaseEvent(
-  before: unknown,
-  { phase = "Active", conditions }: EndpointStatus,
-): ClusterEvent | undefined {
-  if ((before as EndpointStatus | undefined)?.phase === phase) return undefined;
+export function phaseEvents(before: unknown, after: unknown): ClusterEvent[] {
+  const { phase = "Active" } = after as EndpointStatus;
+  if ((before as EndpointStatus | undefined)?.phase === phase) return [];
   const about = phase === "Invalid" || phase === "Active" ? "Ready" : "Delivering";
-  const message = conditionsOf({ conditions }).find(({ type }) => type === about)?.message ?? "";
-  return { type: phase === "Active" || phase === "Suspended" ? "Normal" : "Warning", reason: phase, message };
+  const message = conditionsOf(after).find(({ type }) => type === about)?.message ?? "";
+  return [{ type: phase === "Active" || phase === "Suspended" ? "Normal" : "Warning", reason: phase, message }];
 }

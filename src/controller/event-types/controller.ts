@@ -1,24 +1,17 @@
-import type { ConfigError } from "../../endpoints/config-error.js";
+import type { Resolution } from "../../endpoints/resolution.js";
 import { type Catalogue, resolveEventType } from "../../ingest/catalogue/catalogue.js";
 import { WEBHOOK_EVENT_TYPE } from "../../resources/kinds.js";
-import { type ControllerOptions, KindController } from "../reconcile-loop.js";
-import { readiness, toConditions } from "../status/conditions.js";
+import { type ControllerOptions, ReconcileLoop } from "../reconcile-loop.js";
 
 /** Keeps the catalogue in step with the resources. */
-export function eventTypeController(options: ControllerOptions, catalogue: Catalogue): KindController {
-  const problems = new Map<string, ConfigError>();
-  return new KindController(options, {
-    type: WEBHOOK_EVENT_TYPE,
-    ready: () => true,
-    reconcile: (key, resource) => {
-      const { entry, problem } = resource ? resolveEventType(resource) : {};
+export function eventTypeController(options: ControllerOptions, catalogue: Catalogue): ReconcileLoop<Resolution> {
+  return new ReconcileLoop(options, {
+    kind: WEBHOOK_EVENT_TYPE,
+    resolve: (key, resource) => {
+      const { entry, problem } = resolveEventType(resource);
       catalogue.set(key, entry);
-      if (problem) problems.set(key, problem);
-      else problems.delete(key);
+      return { problem };
     },
-    status: (key, resource) => ({
-      observedGeneration: resource.metadata.generation ?? 0,
-      conditions: toConditions(readiness(problems.get(key)), resource, Date.now()),
-    }),
+    remove: (key) => catalogue.set(key, undefined),
   });
 }

@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import { messageOf } from "../../core/runtime/errors.js";
 import { Loop } from "../../core/runtime/loop.js";
+import { generateKey } from "../../core/signing/keys.js";
 import { ConfigError } from "../../endpoints/config-error.js";
 import { GENERATED_SECRET_LABELS, type Secret } from "../../resources/object.js";
 import { type Cluster, Conflict } from "../cluster/cluster.js";
@@ -12,7 +13,7 @@ export interface WantedKey {
   readonly name: string;
   /** The part of the spec that the Secret is for. */
   readonly field: string;
-  readonly generate: () => string;
+  readonly scheme: string;
 }
 
 interface Task extends WantedKey {
@@ -46,10 +47,10 @@ export class KeyGenerator {
   }
 
   /** Says which Secret `user` needs made, if any. */
-  wish(user: string, wish: WantedKey | undefined): void {
-    if (!wish || this.options.secrets.cache.get(`${wish.namespace}/${wish.name}`)) this.tasks.delete(user);
+  want(user: string, wanted: WantedKey | undefined): void {
+    if (!wanted || this.options.secrets.cache.get(`${wanted.namespace}/${wanted.name}`)) this.tasks.delete(user);
     else if (!this.tasks.has(user)) {
-      this.tasks.set(user, { ...wish, dueAt: 0 });
+      this.tasks.set(user, { ...wanted, dueAt: 0 });
       this.loop.wake();
     }
   }
@@ -94,7 +95,7 @@ export class KeyGenerator {
     try {
       // Asking first keeps an operator that is waiting for a label from writing.
       if (!(await cluster.hasSecret(namespace, name))) {
-        const data = { secret: Buffer.from(task.generate()).toString("base64") };
+        const data = { secret: Buffer.from(generateKey(task.scheme)).toString("base64") };
         await cluster.writeSecret({ metadata: { namespace, name, labels: GENERATED_SECRET_LABELS }, data });
         log.info({ namespace, secret: name }, "generated a Secret");
         return;

@@ -12,7 +12,7 @@ export interface StatusPlan {
   readonly resource: Resource;
   readonly status: object;
   /** Recorded once the status is written. */
-  readonly event?: ClusterEvent;
+  readonly events: readonly ClusterEvent[];
 }
 
 /** Works out the status that a resource should have now, unless it is gone or about to change. */
@@ -96,7 +96,7 @@ export class StatusWriter {
     try {
       const plan = await item.planner(item.key);
       if (!plan) return false;
-      const { type, resource, event } = plan;
+      const { type, resource, events } = plan;
       // As the API server would return it: without the fields that are undefined.
       const status = JSON.parse(JSON.stringify(plan.status)) as object;
       if (isDeepStrictEqual(status, resource.status)) return false;
@@ -107,7 +107,7 @@ export class StatusWriter {
       }
       await this.cluster.writeStatus(type, resource, status);
       if (!answersEdit) item.countsAt = Date.now();
-      if (event) await this.events.record(type, resource, event);
+      for (const event of events) await this.events.record(type, resource, event);
       return true;
     } catch (error) {
       // After a conflict the watch brings the newer version, which queues this again at its proper priority.

@@ -1,3 +1,7 @@
+// A lane sends one endpoint's deliveries, and at most one lane for an endpoint sends anywhere. Nothing is marked as taken
+// in the store: a delivery stays pending until its result is committed, so a crash can repeat it but never lose it.
+// What a lane holds in memory is a short-lived copy. When in doubt it drops that and reads the store again, which is
+// what keeps a cancelled delivery from going out and an edited endpoint from sending by its old spec.
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Gate, gateOf } from "../../core/model/activity.js";
 import type { EndpointKey, QueuedDelivery } from "../../core/model/delivery.js";

@@ -1,3 +1,7 @@
+// One replica at a time holds each endpoint, so order, rate limits, breakers and batches hold across replicas just as
+// they do within one. A lease is given up only after its requests have ended, and taken from another replica only after
+// that one has had time to break them off. Each takeover gets a new fencing token, the epoch. The store refuses results
+// that carry an older one, so a replica that wakes from a freeze cannot overwrite what its successor has done.
 import { createHash } from "node:crypto";
 import type { EndpointKey } from "../../core/model/delivery.js";
 import type { Peers } from "../../store/peers.js";
@@ -17,10 +21,7 @@ export interface Lanes {
   cutOff(key?: EndpointKey): void;
 }
 
-/**
- * Which endpoints this replica sends to. One replica at a time holds each, so order, limits, breakers and batches hold
- * across replicas just as they do within one. The store refuses whatever comes under a lease that has passed.
- */
+/** Which endpoints this replica sends to. */
 export class Leases {
   private readonly held = new Map<EndpointKey, number>();
   /** Being taken, or being given up. */

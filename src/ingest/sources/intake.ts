@@ -11,9 +11,12 @@ import { messageId, type SourceRequest, toEvent } from "./event.js";
 import type { Mapping, Source } from "./resolve.js";
 import type { Proof } from "./verifier.js";
 
-export interface Sources {
-  get(key: string): Source | undefined;
-  count(key: string, news: Partial<SourceCounts>): void;
+export interface IntakeOptions {
+  /** By `namespace/name`. */
+  readonly sources: ReadonlyMap<string, Source>;
+  readonly counter: { count(key: string, news: Partial<SourceCounts>): void };
+  readonly sink: Sink;
+  readonly maxBytes: number;
 }
 
 /** Senders give up after ten seconds or so. */
@@ -32,13 +35,11 @@ function withoutPayload({ message, options }: Problem): string {
 
 /** Turns requests to sources into stored events. */
 export class SourceIntake {
-  constructor(
-    private readonly options: { readonly sources: Sources; readonly sink: Sink; readonly maxBytes: number },
-  ) {}
+  constructor(private readonly options: IntakeOptions) {}
 
   /** Resolves, once the events are on disk, to the answer that the sender wants. */
   async receive(request: SourceRequest): Promise<SourceSpec["response"]> {
-    const { sources } = this.options;
+    const { sources, counter } = this.options;
     const { key } = request;
     const source = sources.get(key);
     if (!source) throw unauthorized();
@@ -47,17 +48,17 @@ export class SourceIntake {
     const stray = request.pathToken !== undefined && spec?.verify.scheme !== "pathToken";
     const refusal = proof && stray ? "the path has a step after the source's name" : proof?.refusal;
     if (refusal !== undefined) {
-      sources.count(key, { rejected: 1, lastError: refusal });
+      counter.count(key, { rejected: 1, lastError: refusal });
       throw unauthorized();
     }
     // Senders retry a 503, so nothing is lost while the source is put right.
     if (!spec || !proof || !mapping) throw tryLater(503, "the source is not ready; its status says why", 30_000);
     try {
-      sources.count(key, await this.take(request, spec, mapping, proof));
+      counter.count(key, await this.take(request, spec, mapping, proof));
       return spec.response;
     } catch (error) {
       if (!(error instanceof Problem)) throw error;
-      sources.count(key, { rejected: 1, lastError: withoutPayload(error) });
+      counter.count(key, { rejected: 1, lastError: withoutPayload(error) });
       throw error.status === 429 && mapping.preset?.retriesOnly5xx
         ? new Problem(503, error.message, error.options)
         : error;

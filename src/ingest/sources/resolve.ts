@@ -1,8 +1,9 @@
 import type { Expression } from "../../core/expressions/expression.js";
 import { ITEM_VARIABLES, REQUEST_VARIABLES } from "../../core/expressions/scopes.js";
 import { asJson } from "../../core/formats/json-scan.js";
-import { type ConfigError, firstProblem, orProblem, specError } from "../../endpoints/config-error.js";
+import { firstProblem, orProblem, specError } from "../../endpoints/config-error.js";
 import { compileField } from "../../endpoints/expressions.js";
+import type { Resolution } from "../../endpoints/resolution.js";
 import { type SecretKey, SecretReader, type SecretSource } from "../../endpoints/secret-reader.js";
 import type { Resource } from "../../resources/object.js";
 import { parseFields } from "../../resources/parse.js";
@@ -19,13 +20,11 @@ export type Mapping = Readonly<
 };
 
 /** What one version of a source's spec and Secret comes to. It takes requests only with a verifier and a mapping. */
-export interface Source {
+export interface Source extends Resolution {
   readonly spec?: SourceSpec;
   readonly keyRef?: SecretKey;
   readonly verifier?: Verifier;
   readonly mapping?: Mapping;
-  readonly problem?: ConfigError;
-  readonly secretNames: ReadonlySet<string>;
 }
 
 function resolveMapping(spec: SourceSpec): Mapping {
@@ -62,6 +61,9 @@ export function resolveSource(resource: Resource, from: SecretSource): Source {
   return {
     spec,
     keyRef,
+    generatedKey: spec.verify.secretRef
+      ? undefined
+      : { name: keyRef.name, field: "verify", scheme: spec.verify.scheme },
     verifier: verifier.value,
     mapping: mapping.value,
     problem,

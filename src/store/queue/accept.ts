@@ -1,3 +1,5 @@
+// An event and all of its deliveries are one commit, under the locks of their endpoints. So no event is ever stored for
+// only some of its endpoints, and within an endpoint the order of deliveries is the order of the 202s.
 import { uuidV7 } from "../../core/formats/uuid.js";
 import type { DeliveryState } from "../../core/model/delivery.js";
 import type { WebhookEvent } from "../../core/model/event.js";

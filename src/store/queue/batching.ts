@@ -1,3 +1,5 @@
+// A batch's id and members are committed before its first attempt, and never change. Otherwise a retry could carry other
+// events under an id that the receiver has already seen, and the receiver would drop them as a repeat.
 import { uuidV7 } from "../../core/formats/uuid.js";
 import { type BatchPolicy, batchWindow } from "../../core/model/flow.js";
 import { columns, type Sql } from "../database.js";

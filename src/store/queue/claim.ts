@@ -1,3 +1,6 @@
+// A claim reads one endpoint's due work, and marks nothing as taken. So there is no lock to expire after a crash: whatever
+// had no result stored is simply due again. It reads only that endpoint's part of the index, so that a dead receiver's
+// backlog slows no other.
 import { isPlain } from "../../core/model/flow.js";
 import type { Database, Sql } from "../database.js";
 import { type EndpointRow, readEndpoints, toSendState, withEndpoint } from "../rows/endpoints.js";

@@ -1,3 +1,5 @@
+// The store's side of an endpoint's lease: a compare-and-set on the epoch, under the endpoint's lock. Of two replicas
+// that reach for one endpoint only one succeeds, and every change raises the epoch, which fences off the last holder.
 import type { Sql } from "../database.js";
 import type { LeaseChange } from "../store.js";
 

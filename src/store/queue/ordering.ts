@@ -1,3 +1,6 @@
+// Of the pending deliveries in one line (an endpoint, or one subject of it), only the oldest is ever handed out. The
+// others are parked, and whatever ends a delivery must unpark the next in the same commit. Without that, a crash between
+// the two would leave the line stuck for good.
 import type { Flow } from "../../core/model/flow.js";
 import type { Sql } from "../database.js";
 import type { EndpointRow } from "../rows/endpoints.js";

@@ -1,3 +1,6 @@
+// Settling stores what an attempt came to. The attempt, its deliveries' new state, the endpoint's counts and any notice
+// are one commit, so that status can never disagree with the log. It is safe to repeat: a result that is already stored,
+// or that comes under a lease that has passed, changes nothing. Otherwise a lost answer would count an attempt twice.
 import { afterAttempt } from "../../core/model/activity.js";
 import type { Attempt, DeliveryState } from "../../core/model/delivery.js";
 import type { Notice } from "../../core/model/notice.js";

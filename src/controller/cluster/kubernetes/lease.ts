@@ -1,3 +1,5 @@
+// The leader trusts its Lease for less time than the others wait before they take it, so two replicas never lead at once.
+// Without that margin, one that had been paused could write an old status over its successor's.
 import { randomBytes } from "node:crypto";
 import { hostname } from "node:os";
 import type { Logger } from "pino";
