@@ -7,10 +7,15 @@ import { ROOT } from "./process.js";
 
 const PROGRAMS = ["kube-apiserver", "etcd", "kubectl", "helm"] as const;
 
-/** The path of each program. */
-export type Tools = Record<(typeof PROGRAMS)[number], string>;
+/** The path of each program. The envtest archive has no controller manager. */
+export type Tools = Record<(typeof PROGRAMS)[number], string> & { "kube-controller-manager"?: string };
 
 export class ToolsMissing extends Error {}
+
+const CONDA = {
+  folder: "conda-kubernetes-1.34.3",
+  packages: ["kubernetes-server=1.34.3", "kubernetes-client=1.34.3", "etcd", "kubernetes-helm=4"],
+};
 
 /** Keep in step with control-plane/go.mod. */
 const BUILT = {
@@ -51,23 +56,34 @@ export function onPath(program: string, env = process.env): string | undefined {
     .find((path) => existsSync(path));
 }
 
-/** Finds, builds or downloads a real control plane, and says which it did. */
+/** Finds, installs, builds or downloads a real control plane, and says which it did. */
 export async function findTools({
   env = process.env,
   archive = envtestArchive(),
   say = console.log,
 }: ToolSources = {}): Promise<Tools> {
   const cache = join(env.XDG_CACHE_HOME || join(homedir(), ".cache"), "hookferry");
-  const [built, downloaded] = [join(cache, BUILT.folder), join(cache, ENVTEST)];
+  const [installed, built, downloaded] = [join(cache, CONDA.folder), join(cache, BUILT.folder), join(cache, ENVTEST)];
   const look = (): Partial<Tools> => {
-    const folders = [env.KUBEBUILDER_ASSETS, built, downloaded].filter((folder) => folder) as string[];
+    const folders = [env.KUBEBUILDER_ASSETS, join(installed, "bin"), built, downloaded].filter(
+      (folder) => folder,
+    ) as string[];
     const find = (program: string) => folders.map((folder) => join(folder, program)).find((path) => existsSync(path));
     return Object.fromEntries(
-      PROGRAMS.map((name) => [name, find(name) ?? (name === "helm" ? onPath(name, env) : undefined)]),
+      [...PROGRAMS, "kube-controller-manager"].map((name) => [
+        name,
+        find(name) ?? (name === "helm" ? onPath(name, env) : undefined),
+      ]),
     );
   };
   const missing = () => PROGRAMS.filter((name) => !look()[name]);
-  const go = onPath("go", env);
+  const [micromamba, go] = [onPath("micromamba", env), onPath("go", env)];
+  if (missing().length > 0 && micromamba) {
+    say("Installing the control plane from conda-forge. This happens once.");
+    await fill(installed, async (folder) => install(micromamba, folder)).catch((error: Error) =>
+      say(`That failed: ${error.message}`),
+    );
+  }
   try {
     if (missing().length > 0 && go) {
       say(`Building ${PROGRAMS.join(", ")} with Go. This takes five minutes or more, and happens once.`);
@@ -81,7 +97,7 @@ export async function findTools({
   }
   if (missing().length > 0) {
     throw new ToolsMissing(
-      `${missing().join(", ")} not found. Install Go 1.26, or put them in the folder that KUBEBUILDER_ASSETS names; helm may be on PATH.`,
+      `${missing().join(", ")} not found. Install Go 1.26 or micromamba, or put them in the folder that KUBEBUILDER_ASSETS names; helm may be on PATH.`,
     );
   }
   const tools = look() as Tools;
@@ -100,6 +116,14 @@ async function fill(folder: string, make: (draft: string) => Promise<void>): Pro
   } finally {
     rmSync(draft, { recursive: true, force: true });
   }
+}
+
+function install(micromamba: string, folder: string): void {
+  // micromamba wants to make the folder itself. The programs are Go's, which do not mind being moved afterwards.
+  rmSync(folder, { recursive: true });
+  const args = ["create", "--yes", "--quiet", "--prefix", folder, "--override-channels", "--channel", "conda-forge"];
+  if (spawnSync(micromamba, [...args, ...CONDA.packages], { stdio: "inherit" }).status !== 0)
+    throw new Error("micromamba did not succeed");
 }
 
 async function build(go: string, folder: string): Promise<void> {
