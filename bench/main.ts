@@ -7,11 +7,12 @@ import { succeed } from "../test/support/process.js";
 import { onPath } from "../test/support/tools.js";
 import { backlog } from "./backlog.js";
 import { endpoints } from "./endpoints.js";
+import { backfill, events } from "./events.js";
 import { log } from "./log.js";
 import { latency, throughput } from "./speed.js";
 import { Traffic } from "./traffic.js";
 
-const PARTS = { throughput, latency, backlog, endpoints, log };
+const PARTS = { throughput, latency, backlog, endpoints, log, events, backfill };
 type Part = keyof typeof PARTS;
 
 const { values, positionals } = parseArgs({

@@ -32,7 +32,7 @@ export function eventData(n: number): string {
   return `${head.padEnd(DATA_BYTES - 2, "lorem ipsum ")}"}`;
 }
 
-/** The load generator and the receiver, which are the same for every contender. A path that ends in /hang is never answered. */
+/** The load generator and the receiver, which are the same for every contender. A path that ends in /hang is never answered, and one in /aside is not counted. */
 export class Traffic {
   url = "";
   private arrived: (n: number) => void = () => {};
@@ -41,6 +41,7 @@ export class Traffic {
     this.sockets.add(socket.on("error", () => {}).on("close", () => this.sockets.delete(socket)));
     readMessages(socket, (head, body) => {
       if (head.startsWith("POST /hang ")) return;
+      if (head.startsWith("POST /aside ")) return void socket.write(OK);
       const at = body.indexOf('"n":') + 4;
       const n = Number.parseInt(body.toString("latin1", at, at + 10), 10);
       if (n % VERIFY_ONE_IN === 0)

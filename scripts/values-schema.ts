@@ -59,6 +59,7 @@ const values = section({
     storageClass: text,
     accessMode: z.enum(["ReadWriteOnce", "ReadWriteOncePod"]),
     existingClaim: text,
+    handover: flag,
   }),
   service: section({ port, sourcePort: port, annotations: strings }),
   ingress: section({ enabled: flag, host: text, className: text, tlsSecretName: text, annotations: strings }),

@@ -2,6 +2,7 @@ import type { Logger } from "pino";
 import { Namespaces } from "./controller/cluster/namespaces.js";
 import { openCluster } from "./controller/cluster/open.js";
 import { endpointController } from "./controller/endpoints/controller.js";
+import { FilterCounter } from "./controller/endpoints/filter-counter.js";
 import { Requests } from "./controller/endpoints/requests.js";
 import { eventTypeController } from "./controller/event-types/controller.js";
 import { Leadership } from "./controller/leadership.js";
@@ -12,6 +13,7 @@ import { SourceCounter } from "./controller/sources/counter.js";
 import { EventRecorder } from "./controller/status/event-recorder.js";
 import { StatusWriter } from "./controller/status/status-writer.js";
 import { MiB } from "./core/formats/size.js";
+import type { SourceCounts } from "./core/model/source-counts.js";
 import { ByteBudget } from "./core/runtime/byte-budget.js";
 import { messageOf } from "./core/runtime/errors.js";
 import { VERSION } from "./core/version.js";
@@ -24,6 +26,7 @@ import { logOutcome } from "./delivery/request/attempt-log.js";
 import { Dispatcher } from "./delivery/schedule/dispatcher.js";
 import { DestinationPolicy } from "./endpoints/destination-policy.js";
 import { EndpointTable } from "./endpoints/table.js";
+import { Backfill } from "./ingest/backfill.js";
 import { KubernetesEvents } from "./ingest/kubernetes/events.js";
 import { Sink } from "./ingest/sink/sink.js";
 import { testSubmission } from "./ingest/sink/test-event.js";
@@ -31,9 +34,11 @@ import { SourceIntake } from "./ingest/sources/intake.js";
 import { guarded } from "./interfaces/api/api-route.js";
 import { Listeners } from "./interfaces/api/http/listeners.js";
 import { openApiRoute } from "./interfaces/api/openapi.js";
+import { bulkRoutes } from "./interfaces/api/routes/bulk.js";
 import { catalogueRoutes } from "./interfaces/api/routes/catalogue.js";
 import { logRoutes } from "./interfaces/api/routes/deliveries.js";
 import { endpointRoutes } from "./interfaces/api/routes/endpoints.js";
+import { eraseRoutes } from "./interfaces/api/routes/erase.js";
 import { eventRoutes } from "./interfaces/api/routes/events.js";
 import { metricsRoute, probeRoute } from "./interfaces/api/routes/probes.js";
 import { publishRoutes } from "./interfaces/api/routes/publish.js";
@@ -42,7 +47,7 @@ import { sourceRoutes } from "./interfaces/api/routes/sources.js";
 import type { Config } from "./interfaces/cli/flags.js";
 import { consoleRoutes } from "./interfaces/console/routes.js";
 import { Metrics } from "./interfaces/metrics/metrics.js";
-import { KUBERNETES_EVENT } from "./resources/kinds.js";
+import { endpointKind, KUBERNETES_EVENT, WEBHOOK_SOURCE } from "./resources/kinds.js";
 import { retentionLoop, sizeLoop } from "./store/maintenance/pruner.js";
 import { openStore } from "./store/open.js";
 
@@ -50,6 +55,9 @@ export interface Operator {
   /** Finishes what is under way, within `--shutdown-grace`. */
   stop(): Promise<void>;
 }
+
+/** The chart allows for this in terminationGracePeriodSeconds. */
+const LEAVING_MS = 5000;
 
 /** Wires everything together, and starts it. */
 export async function startOperator(config: Config, log: Logger): Promise<Operator> {
@@ -90,11 +98,22 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     },
   });
   const wake = (key: string): void => dispatcher.wake(key);
+  const backfill = new Backfill({ store, table, wake, published: () => sink.submitted });
+  const filterCounter = new FilterCounter(store, log);
+  table.onFiltered = (key, health) => {
+    filterCounter.count(key, health);
+    metrics.filterFailed(endpointKind(key), key, health.errors);
+  };
 
   // From resources to the table, and back to status.
   const synced = (): boolean => endpoints.synced && sources.synced && eventTypes.synced && known.synced;
   const inCharge = (): boolean => synced() && endpoints.inCharge;
-  const leadership = new Leadership(peers, peers && cluster.election(home, config.leaseName), synced, log);
+  const leadership = new Leadership(
+    peers,
+    config.databaseUrl ? cluster.election(home, config.leaseName) : undefined,
+    synced,
+    log,
+  );
   const { leads } = leadership;
   const secrets = new Secrets({ cluster, namespaces, allowUnlabelled: config.allowUnlabelledSecrets });
   const keyGenerator = new KeyGenerator({ cluster, secrets, leads, log });
@@ -105,6 +124,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     store,
     table,
     sink,
+    backfill,
     namespaces,
     home,
     secrets,
@@ -147,6 +167,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     ),
     sources.loop,
     sourceCounter.loop,
+    filterCounter.loop,
     storeWatch,
     ...[noticeEventsLoop, retentionLoop, sizeLoop].map((loop) => loop(maintenance)),
     ...(smtpUrl ? [await mailerLoop({ ...maintenance, smtpUrl, smtpFrom })] : []),
@@ -168,8 +189,14 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     ...logRoutes({ ...shared, endpoints }),
     ...eventRoutes({ ...shared, endpoints }),
     ...repairRoutes({ ...shared, endpoints }),
+    ...bulkRoutes({ ...shared, endpoints }),
+    ...eraseRoutes(shared),
     ...catalogueRoutes(sink.catalogue),
   ];
+  const count = (key: string, news: Partial<SourceCounts>): void => {
+    sourceCounter.count(key, news);
+    metrics.filterFailed(WEBHOOK_SOURCE.kind, key, news.filter?.errors ?? 0);
+  };
   const routes = {
     api: [
       ...api.flatMap((route) => guarded(route, { cluster, namespaces, synced })),
@@ -177,13 +204,13 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
       ...consoleRoutes(),
     ],
     sources: sourceRoutes(
-      new SourceIntake({ sources: sources.all(), counter: sourceCounter, sink, maxBytes: config.maxEventSize }),
+      new SourceIntake({ sources: sources.all(), counter: { count }, sink, maxBytes: config.maxEventSize }),
       synced,
     ),
     probes: [
       probeRoute("/healthz", async () => (dispatcher.stalled ? "the dispatcher has stalled" : undefined)),
       probeRoute("/readyz", readiness),
-      metricsRoute(metrics.contentType, () => metrics.text(store, endpoints.all())),
+      metricsRoute(metrics.contentType, () => metrics.text(store, endpoints.all(), [endpoints, sources])),
     ],
   };
   const ports = await listeners.open(routes, budgetBytes, (port, status, namespace) =>
@@ -195,16 +222,18 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     stop: async () => {
       stopping = true;
       const grace = config.shutdownGrace;
+      if (peers.accompanied)
+        await Promise.all([ports.api, ports.sources].map((port) => port.sendClientsAway(Math.min(grace, LEAVING_MS))));
       await Promise.all([
         ports.api.close(grace),
         ports.sources.close(grace),
         dispatcher.stop(grace),
         leadership.resign(),
       ]);
-      await Promise.all([...loops.map((loop) => loop.stop()), cluster.close(), ports.probes.close(0), peers?.close()]);
-      await sourceCounter
-        .save()
-        .catch((error: unknown) => log.warn({ error: messageOf(error) }, "cannot store the sources' last counts"));
+      await Promise.all([...loops.map((loop) => loop.stop()), cluster.close(), ports.probes.close(0), peers.close()]);
+      await Promise.all([sourceCounter.save(), filterCounter.save()]).catch((error: unknown) =>
+        log.warn({ error: messageOf(error) }, "cannot store the last counts"),
+      );
       await store.close();
     },
   };

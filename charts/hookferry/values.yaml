@@ -63,6 +63,9 @@ persistence:
   storageClass: "" # default: the cluster's
   accessMode: ReadWriteOnce # or ReadWriteOncePod, where the CSI driver has it
   existingClaim: ""
+  # A new pod starts beside the old one, on the same node, so a restart refuses no publish. Turn it off for a network
+  # file system, or a sandboxed runtime such as gVisor or Kata. With ReadWriteOncePod it is off by itself.
+  handover: true
 
 service:
   port: 8080

@@ -10,7 +10,7 @@ export class Leadership {
 
   /** A replica stands for nothing, and takes no endpoints, until it is `synced`. */
   constructor(
-    private readonly peers: Peers | undefined,
+    private readonly peers: Peers,
     private readonly election: Election | undefined,
     synced: () => boolean,
     log: Logger,
@@ -19,7 +19,7 @@ export class Leadership {
       if (this.standing) return undefined;
       if (!synced()) return 20;
       this.standing = true;
-      peers?.volunteer(true);
+      peers.volunteer(true);
       election?.start();
       return undefined;
     };
@@ -30,8 +30,7 @@ export class Leadership {
   readonly leads = (): boolean => this.election?.leading ?? this.runsMaintenance();
 
   /** Prunes, and sends notices. This needs no API server, so it goes on while that is away. */
-  readonly runsMaintenance = (): boolean =>
-    !this.peers || (this.peers.present && this.peers.willing[0] === this.peers.self);
+  readonly runsMaintenance = (): boolean => this.peers.present && this.peers.willing[0] === this.peers.self;
 
   async resign(): Promise<void> {
     await this.loop.stop();

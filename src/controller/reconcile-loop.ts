@@ -1,15 +1,18 @@
 // The one loop that every kind runs on. It queues keys, not changes, so a burst of edits is one reconcile of the
 // present state. Status is worked out only from a resource whose latest version has been resolved and saved: otherwise
 // `observedGeneration` would vouch for a spec that is not yet in force.
+
 import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
+import { digestOf } from "../core/expressions/expression.js";
 import { isClusterKey, splitKey } from "../core/model/delivery.js";
+import { isFailing } from "../core/model/filter-health.js";
 import { Loop } from "../core/runtime/loop.js";
 import type { Resolution } from "../endpoints/resolution.js";
 import type { Resource } from "../resources/object.js";
 import { ResourceCache } from "./cluster/cache.js";
 import type { Cluster } from "./cluster/cluster.js";
-import type { Reconciled, Reconciler } from "./reconciler.js";
+import type { FilterState, Reconciled, Reconciler } from "./reconciler.js";
 import type { KeyGenerator } from "./secrets/key-generator.js";
 import type { Secrets } from "./secrets/secrets.js";
 import { readiness, toConditions } from "./status/conditions.js";
@@ -118,6 +121,21 @@ export class ReconcileLoop<Resolved extends Resolution, Stored = never> {
       const item = this.settled(key);
       if (!item) return this.cacheOf(key).get(key) ?? [];
       return { ...item.resource, status: this.statusOf(item, stored?.get(key)) };
+    });
+  }
+
+  /** The resources that have a filter. */
+  async filters(): Promise<FilterState[]> {
+    const { filter, kind, clusterKind = kind } = this.reconciler;
+    const sources = [...this.results].flatMap(([key, resolved]) => {
+      const source = filter?.source(resolved);
+      return source === undefined ? [] : [{ key, source }];
+    });
+    const stored = sources.length > 0 ? await this.reconciler.load?.(sources.map(({ key }) => key)) : undefined;
+    return sources.map(({ key, source }) => {
+      const own = stored?.get(key);
+      const failing = own !== undefined && isFailing(filter?.health(own), digestOf(source));
+      return { kind: (isClusterKey(key) ? clusterKind : kind).kind, key, failing };
     });
   }
 

@@ -1,3 +1,4 @@
+import type { FilterHealth } from "../core/model/filter-health.js";
 import type { Resolution } from "../endpoints/resolution.js";
 import type { SecretSource } from "../endpoints/secret-reader.js";
 import type { ResourceType } from "../resources/kinds.js";
@@ -20,6 +21,12 @@ export interface OwnStatus {
   readonly conditions?: readonly Finding[];
 }
 
+export interface FilterState {
+  readonly kind: string;
+  readonly key: string;
+  readonly failing: boolean;
+}
+
 /** What a kind adds to the reconcile loop. Only `kind` and `resolve` are needed. */
 export interface Reconciler<Resolved extends Resolution, Stored = never> {
   readonly kind: ResourceType;
@@ -31,6 +38,11 @@ export interface Reconciler<Resolved extends Resolution, Stored = never> {
   /** A cluster-scoped twin with the same spec. Its Secrets are in the operator's namespace. */
   readonly clusterKind?: ResourceType;
   status?(item: Reconciled<Resolved>, stored: Stored | undefined): OwnStatus;
+  /** For a kind that has a filter: the text of the present one, and what the store knows of its health. */
+  readonly filter?: {
+    source(resolved: Resolved): string | undefined;
+    health(stored: Stored): FilterHealth | undefined;
+  };
   /** The Kubernetes Events to record once status has changed from `before` to `after`. */
   events?(before: unknown, after: unknown): ClusterEvent[];
 

@@ -82,6 +82,7 @@ export class Calls {
     if (policy.perSubjectLimit && !event.subject)
       throw badField("subject", "is required, because the endpoint has spec.call.perSubjectLimit");
     const filtered = await sender.filter?.inTurn(worker.signal, (filter) => applyFilter(filter, eventScope(event)));
+    if (sender.filter && filtered) table.noteFiltered(key, sender.filter, filtered);
     if (filtered && filtered.kind !== "match") throw new Problem(422, filtered.reason);
     const [record] = await store.endpoints([key]);
     const gate = record && gateOf(record.activity, Date.now());

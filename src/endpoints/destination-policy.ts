@@ -20,6 +20,8 @@ const METADATA = ["169.254.0.0/16", "fe80::/10", "fd00:ec2::/32", "100.100.100.2
   ipaddr.parseCIDR,
 );
 
+const PRIVATE_SUFFIX = /\.(svc|local|internal|lan|localdomain|home\.arpa)$/;
+
 /** The address that packets would really reach: v4-mapped and NAT64 forms carry an IPv4 address. */
 function effective(text: string): Address {
   const address = ipaddr.process(text);
@@ -64,6 +66,18 @@ export class DestinationPolicy {
       literal === undefined ? undefined : this.checkAddress(host, literal, secret),
     ];
     return refusals.filter((refusal) => refusal !== undefined).join("; and ") || undefined;
+  }
+
+  /** For offline checks: a name that can only be private, and that no exception could cover. */
+  checkName(host: string, namespace: string | undefined): string | undefined {
+    const name = host.toLowerCase().replace(/\.$/, "");
+    const isService = !name.includes(".") || name.replace(/^[^.]+\./, "") === namespace;
+    if (ipaddr.isValid(host) || name === "localhost" || !(isService || PRIVATE_SUFFIX.test(name))) return undefined;
+    if (this.networks.some(([address]) => address.range() !== "loopback")) return undefined;
+    return this.checkAddress(host, "10.0.0.1", false)?.replace(
+      "resolves to",
+      "is an internal name, which will resolve to",
+    );
   }
 
   /** Whether `host` may be reached at `resolved`. */

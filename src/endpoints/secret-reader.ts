@@ -13,6 +13,8 @@ export interface SecretSource {
   find(name: string): Secret | undefined;
   /** What to tell someone who refers to a Secret that `find` does not give. */
   explainMissing(name: string): string;
+  /** For building a request offline: a made-up value for the field at `path`, in place of any Secret. */
+  standIn?(ref: SecretKey, path: FieldPath): string | undefined;
 }
 
 /** Reads one resource's Secrets, and remembers which it asked for and what it was given. */
@@ -43,6 +45,7 @@ export class SecretReader {
 
   optional(ref: SecretKey, path: FieldPath): string | undefined {
     this.names.add(ref.name);
+    if (this.source.standIn) return this.source.standIn(ref, path);
     const secret = this.source.find(ref.name);
     if (!secret) throw new ConfigError("SecretNotFound", ["spec", ...path], this.source.explainMissing(ref.name));
     if (!Object.hasOwn(secret.data ?? {}, ref.key)) return undefined;

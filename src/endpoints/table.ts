@@ -4,9 +4,10 @@ import { shorten } from "../core/formats/text.js";
 import { type EndpointKey, splitKey } from "../core/model/delivery.js";
 import type { EventHead, WebhookEvent } from "../core/model/event.js";
 import { covers, isKubernetesPattern, patternsMatching, reservedFamily } from "../core/model/event-types.js";
+import type { FilterHealth } from "../core/model/filter-health.js";
 import { type Labels, selects, selectsAll } from "../core/model/selector.js";
 import type { Subscription, Target } from "../core/model/subscription.js";
-import { applyFilter, compileFilter } from "./filter.js";
+import { applyFilter, compileFilter, type FilterResult, healthOf } from "./filter.js";
 import type { Sender } from "./sender.js";
 
 export interface Endpoint {
@@ -16,7 +17,7 @@ export interface Endpoint {
   readonly sender: Sender | undefined;
 }
 
-interface Entry extends Endpoint {
+export interface Entry extends Endpoint {
   readonly filter: Expression | "broken" | undefined;
 }
 
@@ -35,13 +36,16 @@ export class EndpointTable {
   private readonly namespaces = new Set<string>();
   private readonly wantingKubernetes = new Set<EndpointKey>();
 
+  /** Told of each evaluation of an endpoint's filter on a new event. */
+  onFiltered: (key: EndpointKey, health: FilterHealth) => void = () => {};
+
   constructor(private readonly labelsOf: (namespace: string) => Labels = () => ({})) {}
 
   get wantsKubernetesEvents(): boolean {
     return this.wantingKubernetes.size > 0;
   }
 
-  get(key: EndpointKey): Endpoint | undefined {
+  get(key: EndpointKey): Entry | undefined {
     return this.endpoints.get(key);
   }
 
@@ -85,8 +89,8 @@ export class EndpointTable {
     return filtered.kind === "match" ? undefined : filtered.reason;
   }
 
-  /** An event of no namespace is for cluster endpoints that select everything. */
-  private selectsNamespace({ namespaceSelector = {} }: Subscription, namespace: string): boolean {
+  /** An event of no namespace is for cluster endpoints that select everything. An ordinary endpoint has no selector. */
+  selectsNamespace({ namespaceSelector = {} }: Subscription, namespace: string): boolean {
     return selectsAll(namespaceSelector) || (namespace !== "" && selects(namespaceSelector, this.labelsOf(namespace)));
   }
 
@@ -110,11 +114,18 @@ export class EndpointTable {
       else if (filter === "broken" || filter.restMs() > 0) targets.push({ endpoint: key, unscreened: true });
       else {
         scope ??= eventScope(event);
-        const { kind } = applyFilter(filter, scope);
+        const result = applyFilter(filter, scope);
+        const { kind } = result;
+        // One that is undecided is counted when its lane tries again.
+        if (kind !== "undecided") this.noteFiltered(key, filter, result);
         if (kind !== "no match") targets.push({ endpoint: key, unscreened: kind === "undecided" });
       }
     }
     return targets;
+  }
+
+  noteFiltered(key: EndpointKey, filter: Expression, result: FilterResult): void {
+    this.onFiltered(key, healthOf(result, filter.digest));
   }
 
   private remove(key: EndpointKey): boolean {

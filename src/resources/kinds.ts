@@ -113,3 +113,8 @@ export const KINDS: readonly Kind[] = [WEBHOOK_ENDPOINT, CLUSTER_WEBHOOK_ENDPOIN
 export const SECRET: ResourceType = { apiVersion: "v1", kind: "Secret", plural: "secrets", namespaced: true };
 export const KUBERNETES_EVENT: ResourceType = { apiVersion: "v1", kind: "Event", plural: "events", namespaced: true };
 export const NAMESPACE: ResourceType = { apiVersion: "v1", kind: "Namespace", plural: "namespaces", namespaced: false };
+
+/** The kind of the endpoint with this `namespace/name`. */
+export function endpointKind(key: string): string {
+  return (key.startsWith("/") ? CLUSTER_WEBHOOK_ENDPOINT : WEBHOOK_ENDPOINT).kind;
+}

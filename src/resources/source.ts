@@ -6,7 +6,7 @@ import {
   timestampFormat,
 } from "./endpoint/signing-spec.js";
 import { durationBetween, expression, headerName, secretRefWithKey, withRules } from "./fields.js";
-import { commonStatus, count, message, statusTimeField } from "./status.js";
+import { commonStatus, count, filterStatus, message, statusTimeField } from "./status.js";
 
 const verify = withRules(
   z.strictObject({
@@ -76,8 +76,11 @@ export const sourceStatus = z.object({
   duplicates: count.optional().describe("Events that had been stored before."),
   filtered: count.optional().describe("Events that `filter` left out."),
   rejected: count.optional().describe("Requests refused, and items skipped."),
+  filter: filterStatus.optional().describe("What `spec.filter` has made of items."),
   lastEventTime: statusTimeField.optional().describe("When an event was last stored."),
-  lastError: message.optional().describe("Why something was last rejected."),
+  lastError: message
+    .optional()
+    .describe("What is wrong with the configuration or the filter, or else why something was last rejected."),
 });
 
 export type SourceSpec = z.output<typeof sourceSpec>;

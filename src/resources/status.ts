@@ -29,3 +29,12 @@ export const commonStatus = {
       "`Ready` says that the configuration is usable. `Stalled` needs a spec edit; `Reconciling` waits for something else.",
     ),
 };
+
+export const filterStatus = z.object({
+  matched: count.describe("Evaluations that were true."),
+  rejected: count.describe("Evaluations that were false."),
+  errors: count.describe("Evaluations that failed, such as on a missing key."),
+  lastError: message.optional().describe("Why the last of those failed."),
+});
+
+export type FilterStatus = z.output<typeof filterStatus>;

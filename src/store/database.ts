@@ -40,6 +40,8 @@ export interface Sql {
   nextSeqs(count: number): Promise<number[]>;
   /** Notes bytes of history added, or removed, for a database that cannot tell its own live size. */
   grew(bytes: number): void;
+  /** Runs `work` so that what it removes is overwritten in the file too, where the database can do that. */
+  scrubbing(work: () => Promise<void>): Promise<void>;
   /** Ends a SELECT whose rows must stay as they are until the commit. */
   readonly forUpdate: string;
 }

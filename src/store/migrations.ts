@@ -104,17 +104,40 @@ const MIGRATIONS: readonly ((dialect: Dialect) => string)[] = [
       request_body ${bytes}, -- in a batch, only with the first member
       PRIMARY KEY (delivery_seq, number)
     );`,
+  () => `
+    CREATE INDEX events_by_time ON events (namespace, accepted_at, seq) WHERE orphan < 2;
+    CREATE INDEX events_by_type ON events (namespace, type, accepted_at, seq) WHERE orphan < 2;
+    CREATE INDEX events_by_source ON events (namespace, source, accepted_at, seq) WHERE orphan < 2 AND source <> '';
+    CREATE INDEX events_by_subject ON events (namespace, subject, accepted_at, seq) WHERE orphan < 2 AND subject IS NOT NULL;
+    CREATE INDEX events_unmatched ON events (namespace, deliveries, accepted_at, seq) WHERE orphan < 2 AND deliveries = 0;
+    ALTER TABLE deliveries ADD COLUMN erased BIGINT NOT NULL DEFAULT 0;
+    CREATE TABLE pruned_deliveries (event_seq BIGINT NOT NULL, endpoint_id BIGINT NOT NULL, PRIMARY KEY (event_seq, endpoint_id));
+    CREATE TABLE formats (version BIGINT PRIMARY KEY, usable_from BIGINT NOT NULL);`,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;
 
+/**
+ * The oldest version whose code can still use a store of this one. The store records it, so that an old pod can start
+ * again after a new pod has migrated the store and then never become ready. Raise it with a change that old code would misread.
+ */
+const USABLE_FROM = 2;
+
+/** Gives `usable_from`, in a store whose version is ahead of this code's. */
+export const usableFromQuery = (version: number): string =>
+  `SELECT usable_from FROM formats WHERE version = ${version}`;
+
 /** The scripts that a store of version `current` still needs. */
-export function migrationsFrom(current: number, dialect: Dialect): string[] {
+export function migrationsFrom(current: number, dialect: Dialect, usableFrom = current): string[] {
+  if (current >= SCHEMA_VERSION && usableFrom <= SCHEMA_VERSION) return [];
   if (current > SCHEMA_VERSION) {
     throw new UserError(
       `the store has schema version ${current}, and this Hookferry knows versions up to ${SCHEMA_VERSION}: ` +
         "run the newer release that wrote it, or restore a backup from before that upgrade",
     );
   }
-  return MIGRATIONS.slice(current).map((migration) => migration(dialect));
+  return [
+    ...MIGRATIONS.slice(current).map((migration) => migration(dialect)),
+    `INSERT INTO formats VALUES (${SCHEMA_VERSION}, ${USABLE_FROM})`,
+  ];
 }

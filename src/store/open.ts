@@ -1,22 +1,41 @@
 import type { Logger } from "pino";
+import { pause } from "../core/runtime/loop.js";
 import type { Peers } from "./peers.js";
 import type { StoreOptions } from "./sql-store.js";
 import { openInThread } from "./sqlite/thread/client.js";
 import type { Store } from "./store.js";
+import { StoreUnavailable } from "./store.js";
 
 export interface StoreChoice extends StoreOptions {
   readonly dataDir: string;
+  readonly handover?: boolean;
   readonly databaseUrl?: string;
   readonly databaseCaFile?: string;
 }
 
-/** The store that the flags name, and the replicas that share it if it can be shared. Each loads only its own driver. */
+/** A release without handover, and `hookferry migrate`, hold the directory alone. Nothing in it is touched until they end. */
+async function openWhenFree(choice: StoreChoice, log: Logger): Promise<Store> {
+  for (let tries = 0; ; tries++) {
+    try {
+      return await openInThread(choice);
+    } catch (error) {
+      if (!(error instanceof StoreUnavailable) || !choice.handover) throw error;
+      if (tries % 60 === 0) log.warn({ dataDir: choice.dataDir }, `${error.message}; waiting for it to stop`);
+      await pause(500);
+    }
+  }
+}
+
+/** The store that the flags name, and the processes that share it. Each loads only its own driver. */
 export async function openStore(
   choice: StoreChoice,
   log: Logger,
-): Promise<{ readonly store: Store; readonly peers?: Peers }> {
+): Promise<{ readonly store: Store; readonly peers: Peers }> {
   const { databaseUrl, databaseCaFile } = choice;
-  if (databaseUrl === undefined) return { store: await openInThread(choice) };
+  if (databaseUrl === undefined) {
+    const { SqlitePeers } = await import("./sqlite/peers.js");
+    return { store: await openWhenFree(choice, log), peers: new SqlitePeers(choice.dataDir, log) };
+  }
   const [{ sqlStore }, { openPostgres }, { PostgresPeers }] = await Promise.all([
     import("./sql-store.js"),
     import("./postgres/postgres.js"),

@@ -1,9 +1,14 @@
 import { formatSize } from "../core/formats/size.js";
 import type { DeliveryState, EndpointKey } from "../core/model/delivery.js";
+import { sumFilterHealth } from "../core/model/filter-health.js";
 import { afterSending } from "../core/model/notice.js";
 import type { Database, Sql } from "./database.js";
+import { backfill, noteProgress, readMissed } from "./log/backfill.js";
+import { countDoomed, erase, findDoomed } from "./log/erase.js";
+import { listEvents } from "./log/event-list.js";
 import { eventSources, listDeliveries, readDelivery, readEvent } from "./log/read.js";
-import { repair, repairMany, replayFor } from "./log/repair.js";
+import { repair, repairable, repairMany, replayFor } from "./log/repair.js";
+import { typesBetween } from "./log/type-patterns.js";
 import type { Usage } from "./maintenance/maintenance.js";
 import { readNotices, waitingMail } from "./maintenance/outbox.js";
 import { expire, expiring, pruneOldest, sweep } from "./maintenance/prune.js";
@@ -107,7 +112,10 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
     changeLease: (change) => leaseChanges.add(change),
     eventData: async (seqs) => {
       const rows = await db.read((sql) =>
-        sql.all<{ seq: number; data: Buffer }>("SELECT seq, data FROM events WHERE seq IN (?)", seqs),
+        sql.all<{ seq: number; data: Buffer }>(
+          `SELECT seq, data FROM events WHERE seq IN (?) AND (size > 0 OR coalesce(context, '') NOT LIKE '%"erased":true%')`,
+          seqs,
+        ),
       );
       return new Map(rows.map(({ seq, data }) => [seq, data]));
     },
@@ -134,15 +142,48 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
       ),
     revision: async () =>
       JSON.stringify(await db.read((sql) => sql.all("SELECT count(*) AS n, sum(version) AS total FROM endpoints"))),
+    addFilterHealth: (news) =>
+      lockedAll([...news.keys()], async (_sql, rowOf) => {
+        for (const [key, health] of news) {
+          const row = rowOf(key);
+          row.memo.filter = sumFilterHealth(row.memo.filter, health);
+          row.changed = true;
+        }
+      }),
     addSourceCounts: (news) => db.transaction((sql) => addSourceCounts(sql, news)),
     sourceCounts: () => db.read(readSourceCounts),
 
     deliveries: (query) => db.read((sql) => listDeliveries(sql, query)),
     delivery: (namespace, id) => db.read((sql) => readDelivery(sql, namespace, id)),
+    events: (query) => db.read((sql) => listEvents(sql, query)),
+    eventTypes: (namespace) => db.read((sql) => typesBetween(sql, namespace, "", "~")),
+    missed: (key, query) => db.read((sql) => readMissed(sql, key, query)),
+    backfill: async (key, eventSeqs, now, progress) => {
+      makeRoomFor([]);
+      return locked(key, async (sql, row) => {
+        if (eventSeqs.length > 0 && row.counts.pending >= (maxBacklog ?? Number.POSITIVE_INFINITY)) return undefined;
+        const made = await backfill(sql, row, eventSeqs, now);
+        if (progress) noteProgress(row, progress, made);
+        return made;
+      });
+    },
+    erase: async (which, now) => {
+      for (;;) {
+        const doomed = await db.read((sql) => findDoomed(sql, which));
+        const { seqs, endpoints } = doomed;
+        const cancelled =
+          seqs.length && (await lockedAll(endpoints, (sql, rowOf) => erase(sql, rowOf, which, doomed, now)));
+        if (cancelled !== undefined) return { count: seqs.length, cancelled, endpoints };
+      }
+    },
+    erasable: (which) => db.read((sql) => countDoomed(sql, which)),
     eventSources: (namespace, id) => db.read((sql) => eventSources(sql, namespace, id)),
     event: (namespace, id, source, maxDataBytes) =>
       db.read((sql) => readEvent(sql, namespace, id, source, maxDataBytes)),
-    repairOne: (action, key, seq, now) => locked(key, (sql, row) => repair(sql, row, action, [seq], now)),
+    repairOne: (action, key, seq, now, dryRun) =>
+      dryRun
+        ? db.read((sql) => repairable(sql, action, [seq]))
+        : locked(key, (sql, row) => repair(sql, row, action, [seq], now)),
     repairMany: (action, key, range, now) => locked(key, (sql, row) => repairMany(sql, row, action, range, now)),
     replayFor: (key, token, since, now) => locked(key, (sql, row) => replayFor(sql, row, token, since, now)),
 

@@ -2,10 +2,11 @@ import type { Activity, HealthPolicy } from "../core/model/activity.js";
 import type { Declaration, Declaring, HandledName } from "../core/model/declaration.js";
 import type { Attempt, DeliveryState, EndpointKey, QueuedDelivery, Ticket, Verdict } from "../core/model/delivery.js";
 import type { WebhookEvent } from "../core/model/event.js";
+import type { FilterHealth } from "../core/model/filter-health.js";
 import type { Flow } from "../core/model/flow.js";
 import type { SourceCounts } from "../core/model/source-counts.js";
 import type { Target } from "../core/model/subscription.js";
-import type { History } from "./log/history.js";
+import type { BackfillProgress, History } from "./log/history.js";
 import type { Maintenance } from "./maintenance/maintenance.js";
 
 /** The store cannot do what was asked right now. The caller may try again. */
@@ -130,6 +131,8 @@ export interface EndpointRecord {
   readonly handled: Readonly<Partial<Record<HandledName, readonly string[]>>>;
   /** When it came to want the events that it wants now. */
   readonly subscribedAt: number | undefined;
+  readonly filter?: FilterHealth;
+  readonly backfilling?: BackfillProgress;
   /** Absent once a deleted endpoint's grace has ended. */
   readonly declaration: Declaration | undefined;
   readonly deletedAt: number | undefined;
@@ -180,6 +183,7 @@ export interface Store extends History, Maintenance {
   /** A value that differs whenever `versions("all")` does, at a fraction of the cost. */
   revision(): Promise<string>;
 
+  addFilterHealth(news: ReadonlyMap<EndpointKey, FilterHealth>): Promise<void>;
   /** By source, as `namespace/name`. */
   addSourceCounts(news: ReadonlyMap<string, SourceCounts>): Promise<void>;
   sourceCounts(): Promise<Map<string, SourceCounts>>;

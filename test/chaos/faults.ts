@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as delay } from "node:timers/promises";
-import type { Operator } from "../support/operator.js";
+import { Operator } from "../support/operator.js";
 import { until } from "../support/wait.js";
 import { NAMES } from "./ledger.js";
 import type { Publishers } from "./publishers.js";
@@ -47,6 +47,24 @@ async function freeze(scene: Scene, victim: Operator, long: boolean): Promise<vo
   victim.child.process.kill("SIGSTOP");
   await (long ? standIn(scene, victim) : aWhile(scene));
   victim.child.process.kill("SIGCONT");
+}
+
+/** Starts a second process on the data directory, and stops the first. One of them may be killed on the way. */
+function handOver(victim?: "old" | "new") {
+  return async (scene: Scene): Promise<void> => {
+    const { stage, random } = scene;
+    const [old] = stage.replicas;
+    const next = stage.add(new Operator([...old.args, "--handover"]));
+    stage.replicas.push(await next.start());
+    await delay(500 * random());
+    const stopped = old.stop("SIGTERM");
+    await delay(2500 * random());
+    if (victim === "old") await old.stop("SIGKILL");
+    if (victim === "new") await next.restart("SIGKILL");
+    if ((await stopped) !== 0 && victim !== "old")
+      throw new Error(`the old process did not stop cleanly:\n${old.logs.slice(-2000)}`);
+    stage.replicas.shift();
+  };
 }
 
 /** Holds until the sink has refused something, and makes sure that there is something to refuse. */
@@ -97,6 +115,9 @@ export const FAULTS = {
       await replica.start();
     }
   },
+  handover: handOver(),
+  "handover-kill-old": handOver("old"),
+  "handover-kill-new": handOver("new"),
   "postgres-restart": restartPostgres("SIGINT"),
   "postgres-crash": restartPostgres("SIGQUIT"),
   "apiserver-restart": async ({ stage: { plane } }: Scene) => {
@@ -128,5 +149,5 @@ export const FAULTS = {
 export type FaultName = keyof typeof FAULTS;
 
 export function possible({ postgres, disk }: Stage, name: FaultName): boolean {
-  return name === "full-disk" ? disk !== undefined : postgres !== undefined || !name.startsWith("postgres");
+  return name === "full-disk" ? disk !== undefined : !name.startsWith(postgres ? "handover" : "postgres");
 }

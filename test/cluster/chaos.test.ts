@@ -11,7 +11,14 @@ describe.concurrent("a short chaos run loses nothing, keeps order, and leaves st
   });
 
   test("on SQLite", { timeout: 240_000, tags: ["long"] }, async ({ cluster }) => {
-    const faults = ["kill", "receiver-hang", "full-disk", "receiver-endless"] as const;
+    const faults = [
+      "kill",
+      "receiver-hang",
+      "handover-kill-old",
+      "full-disk",
+      "handover-kill-new",
+      "receiver-endless",
+    ] as const;
     const report = await chaos(cluster.access.tools, { store: "sqlite", events: 1200, faults, seed: 1 });
     expect(report).toMatchObject({ broken: [], lost: 0 });
     expect(report.accepted).toBeGreaterThanOrEqual(1200);

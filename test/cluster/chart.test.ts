@@ -176,7 +176,8 @@ describe.concurrent("the chart", () => {
     );
     expect(unset).toEqual(outsideClusters);
     expect(spec.terminationGracePeriodSeconds).toBe(105);
-    expect(spec.affinity.podAntiAffinity.requiredDuringSchedulingIgnoredDuringExecution).toHaveLength(2);
+    const { affinity } = podOf(await render(cluster, { ...EVERYTHING, "persistence.handover": false })).spec;
+    expect(affinity.podAntiAffinity.requiredDuringSchedulingIgnoredDuringExecution).toHaveLength(2);
     expect(parse(readFileSync(`${CHART}/Chart.yaml`, "utf8"))).toMatchObject({ version: VERSION, appVersion: VERSION });
   });
 

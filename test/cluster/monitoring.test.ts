@@ -16,7 +16,7 @@ test("promtool accepts the metrics, the rules and the dashboard's queries, and e
   if (!promtool && process.env.CI !== "true") skip("install promtool to run this");
   const receiver = await rig.receiver(({ url }) => (url.endsWith("gone") ? 410 : 200));
   const local = await rig.local([
-    endpoint("crm", { url: receiver.url }),
+    endpoint("crm", { url: receiver.url, filter: "true" }),
     endpoint("gone", { url: `${receiver.url}/gone` }),
     endpoint("bad", { url: "http://10.0.0.1/" }),
   ]);
@@ -82,13 +82,14 @@ test("promtool accepts the metrics, the rules and the dashboard's queries, and e
     'attempts_total{result="failure"}': `0+${failures}`,
     oldest_pending_seconds: `${oldest}+0`,
     endpoint_disabled: `${disabled}+0`,
+    filter_failing: `${disabled}+0`,
     store_size_bytes: `${size}+0`,
     store_limit_bytes: "100+0",
     store_up: `${up}+0`,
   });
   const tests = {
     rule_files: ["rules.json"],
-    tests: [scenario(series(1, 60, 0, 80, 1), 0), scenario(series(10, 7200, 1, 90, 0), 5)],
+    tests: [scenario(series(1, 60, 0, 80, 1), 0), scenario(series(10, 7200, 1, 90, 0), 6)],
   };
   expect(await run(promtool, ["test", "rules", file("tests.json", tests)])).toMatchObject({
     code: 0,

@@ -181,7 +181,13 @@ export function conformance(name: string, open: (rig: Rig) => Promise<unknown>) 
       const check = async (query) => {
         const found = [];
         for (let after; ; ) {
-          const page = await store.deliveries({ ...query, namespace: "shop", after });
+          const page = await store.deliveries({
+            ...query,
+            endpoints: query.endpoint && [query.endpoint],
+            types: query.type && [query.type],
+            namespace: "shop",
+            after,
+          });
           found.push(...page.map(({ id }) => id));
           after = page[query.limit - 1];
           if (!after) break;

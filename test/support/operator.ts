@@ -5,7 +5,7 @@ import { until } from "./wait.js";
 export const ALLOW_LOOPBACK = ["--allow-http", "--allow-network", "127.0.0.1/32"];
 
 export interface CallOptions {
-  readonly method?: "GET" | "POST" | "PUT";
+  readonly method?: "GET" | "POST" | "PUT" | "PATCH" | "DELETE" | "HEAD" | "OPTIONS";
   readonly body?: unknown;
   readonly headers?: Record<string, string>;
   readonly token?: string;
@@ -19,6 +19,8 @@ export class Operator {
   sources = "";
   /** Sent unless a call names another. */
   token: string | undefined;
+  /** Another release's, in place of this one. */
+  program = HOOKFERRY;
   private earlierLogs = "";
 
   constructor(
@@ -42,7 +44,7 @@ export class Operator {
   async launch(): Promise<this> {
     this.earlierLogs = this.logs;
     const ports = ["--listen", "--probe-listen", "--source-listen"].flatMap((flag) => [flag, "127.0.0.1:0"]);
-    const [command, ...args] = [...this.launcher, process.execPath, HOOKFERRY, "run", ...ports, ...this.args];
+    const [command, ...args] = [...this.launcher, process.execPath, this.program, "run", ...ports, ...this.args];
     this.child = new Child(command, args, { env: this.env });
     const { api, probes, sources } = JSON.parse(await this.child.line(/"msg":"listening"/));
     Object.assign(this, { api, probes, sources });

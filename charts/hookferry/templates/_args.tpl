@@ -8,6 +8,9 @@
 {{- end }}
 {{- else }}
 - --data-dir=/data
+{{- if include "hookferry.handover" . }}
+- --handover
+{{- end }}
 {{- end }}
 - --listen=:8080
 - --probe-listen=:8081

@@ -53,8 +53,34 @@ subjects:
 webhookendpoints, webhooksources, webhookeventtypes
 {{- end -}}
 
-{{/* shutdownGrace, and room for the preStop wait and for closing the store. Dates are how a template reads a duration. */}}
+{{/* shutdownGrace, and room for the preStop wait, for sending clients away and for closing the store. Dates are how a template reads a duration. */}}
 {{- define "hookferry.terminationSeconds" -}}
 {{- $start := toDate "2006-01-02" "2000-01-01" -}}
 {{ sub (dateModify .Values.shutdownGrace $start | unixEpoch) (unixEpoch $start) | add 15 }}
+{{- end -}}
+
+{{/* "true" if two pods are to share the volume during a restart. Values that were kept from an earlier release lack the key. */}}
+{{- define "hookferry.handover" -}}
+{{- $modes := list .Values.persistence.accessMode -}}
+{{- with .Values.persistence.existingClaim -}}
+{{- $modes = concat $modes (dig "spec" "accessModes" list (lookup "v1" "PersistentVolumeClaim" $.Release.Namespace .)) -}}
+{{- end -}}
+{{- if and (not .Values.database.secretName) (dig "handover" true .Values.persistence) (not (has "ReadWriteOncePod" $modes)) -}}
+true
+{{- end -}}
+{{- end -}}
+
+{{/*
+"true" if the pod that is running cannot hand over. It holds the store alone, and its anti-affinity keeps a new pod off
+its node, so a rolling update would wait for ever. Argo CD renders without looking into the cluster, but tells which
+kinds are served, and the releases without handover had no WebhookWatch.
+*/}}
+{{- define "hookferry.oldPodMustStop" -}}
+{{- $running := lookup "apps/v1" "Deployment" .Release.Namespace (include "hookferry.name" .) -}}
+{{- $served := .Capabilities.APIVersions -}}
+{{- if $running -}}
+{{- if not (has "--handover" (first $running.spec.template.spec.containers).args) }}true{{ end -}}
+{{- else if and ($served.Has "hookferry.dev/v1/WebhookEndpoint") (not ($served.Has "hookferry.dev/v1/WebhookWatch")) -}}
+true
+{{- end -}}
 {{- end -}}

@@ -1,4 +1,5 @@
 {{- $shared := .Values.database.secretName }}
+{{- $handover := include "hookferry.handover" . }}
 {{- if and (gt (int .Values.replicas) 1) (not $shared) }}
 {{- fail "replicas above 1 need PostgreSQL, because SQLite serves one process: set database.secretName" }}
 {{- end }}
@@ -9,7 +10,7 @@ metadata:
 spec:
   replicas: {{ .Values.replicas }}
   strategy:
-    {{- if $shared }}
+    {{- if or $shared (and $handover (not (include "hookferry.oldPodMustStop" .))) }}
     type: RollingUpdate
     rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
     {{- else }}
@@ -55,13 +56,18 @@ spec:
               {{- include "hookferry.selector" $ | nindent 14 }}
         {{- end }}
       {{- else }}
+      {{- if $handover }}
+      # ReadWriteOnce keeps the volume to one node, so a new pod goes where the old one is. With no old one, it goes anywhere.
+      {{- else }}
       # ReadWriteOnce keeps the volume to one node, and this keeps a second pod off that node. Recreate alone does
       # not: a pod that is evicted or deleted is replaced while it is still shutting down.
+      {{- end }}
       affinity:
-        {{- $apart := dict "topologyKey" "kubernetes.io/hostname" "labelSelector" (dict "matchLabels" (include "hookferry.selector" . | fromYaml)) }}
+        {{- $kind := $handover | empty | ternary "podAntiAffinity" "podAffinity" }}
+        {{- $own := dict "topologyKey" "kubernetes.io/hostname" "labelSelector" (dict "matchLabels" (include "hookferry.selector" . | fromYaml)) }}
         {{- $required := "requiredDuringSchedulingIgnoredDuringExecution" }}
-        {{- $terms := append (dig "podAntiAffinity" $required list .Values.affinity) $apart }}
-        {{- mergeOverwrite (deepCopy .Values.affinity) (dict "podAntiAffinity" (dict $required $terms)) | toYaml | nindent 8 }}
+        {{- $terms := append (dig $kind $required list .Values.affinity) $own }}
+        {{- mergeOverwrite (deepCopy .Values.affinity) (dict $kind (dict $required $terms)) | toYaml | nindent 8 }}
       {{- end }}
       containers:
         - name: hookferry

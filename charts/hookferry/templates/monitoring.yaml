@@ -48,6 +48,11 @@ spec:
           labels: {severity: warning}
           annotations:
             summary: The endpoint {{ $endpoint }} is disabled, and collects deliveries until it is resumed.
+        - alert: HookferryFilterFailing
+          expr: max by (namespace, kind, name) (hookferry_filter_failing) == 1
+          labels: {severity: warning}
+          annotations:
+            summary: The filter of {{ "{{ $labels.kind }} {{ $labels.namespace }}/{{ $labels.name }}" }} fails on every event, so none is sent. Its status says why.
         # Pruning holds a store at 80% for as long as it has any history to give up.
         - alert: HookferryStoreNearlyFull
           expr: max by (job) (hookferry_store_size_bytes / hookferry_store_limit_bytes) > 0.85

@@ -5,7 +5,7 @@
 {{- /* These two subresources exist only in RBAC: they guard Hookferry's HTTP API. */}}
 {{- $publish := dict "resources" (list "webhookendpoints/events") "verbs" (list "create") }}
 {{- $inspect := dict "resources" (list "webhookendpoints/deliveries") "verbs" (list "get" "list") }}
-{{- $repair := dict "resources" (list "webhookendpoints/deliveries") "verbs" (list "update") }}
+{{- $repair := dict "resources" (list "webhookendpoints/deliveries") "verbs" (list "update" "delete") }}
 {{- /* These count only under a ClusterRoleBinding, and are left out of the built-in roles. */}}
 {{- $clusterRead := dict "resources" (list "clusterwebhookendpoints" "clusterwebhookendpoints/deliveries") "verbs" $read.verbs }}
 {{- $clusterWrite := dict "resources" (list "clusterwebhookendpoints" "clusterwebhookendpoints/deliveries") "verbs" $write.verbs }}

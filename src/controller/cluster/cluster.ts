@@ -22,7 +22,7 @@ export interface ClusterEvent {
 export interface Access {
   /** Empty for the whole cluster. */
   readonly namespace: string;
-  readonly verb: "get" | "list" | "create" | "update";
+  readonly verb: "get" | "list" | "create" | "update" | "delete";
   readonly resource: string;
   readonly subresource?: string;
 }

@@ -9,6 +9,7 @@ import { CLUSTER_WEBHOOK_ENDPOINT, WEBHOOK_ENDPOINT } from "../../resources/kind
 import type { Resource } from "../../resources/object.js";
 import type { EndpointRecord } from "../../store/store.js";
 import { type ControllerOptions, ReconcileLoop } from "../reconcile-loop.js";
+import { filterEvents } from "../status/filtering.js";
 import { type DeletionOptions, Deletions } from "./deletions.js";
 import { leftovers, type Requests } from "./requests.js";
 import { endpointStatus, phaseEvents } from "./status.js";
@@ -65,7 +66,8 @@ export function endpointController(options: EndpointControllerOptions): {
       deletions.begin(key, record);
     },
     status: ({ resource, resolved }, record) => endpointStatus(resource, resolved, record),
-    events: phaseEvents,
+    events: (before, after) => [...phaseEvents(before, after), ...filterEvents(before, after)],
+    filter: { source: ({ subscription }) => subscription?.filter, health: ({ filter }) => filter },
     load: async (keys) => new Map((await store.endpoints(keys)).map((record) => [record.key, record])),
     save: async (round) => {
       const declarations = new Map<EndpointKey, Declaring>();

@@ -11,6 +11,7 @@ import { messageOf } from "../../core/runtime/errors.js";
 import { Loop } from "../../core/runtime/loop.js";
 import { Problem } from "../../core/runtime/problem.js";
 import type { Resolved } from "../../endpoints/resolve.js";
+import { type Backfill, explainPassedOver, nothingPassedOver, type PassedOver } from "../../ingest/backfill.js";
 import { ONLY_GENERATED, requestAnnotation, requestToken } from "../../resources/endpoint/requests.js";
 import { isGenerated, type Resource } from "../../resources/object.js";
 import type { EndpointRecord, Store, Submission } from "../../store/store.js";
@@ -29,6 +30,7 @@ export interface RequestOptions {
   readonly cluster: Cluster;
   readonly store: Store;
   readonly secrets: Secrets;
+  readonly backfill: Backfill;
   readonly makeTest: (key: EndpointKey, request: TestRequest) => Submission;
   readonly events: EventRecorder;
   /** False until everything is synced, and in a replica that does not lead. */
@@ -66,9 +68,12 @@ function asked({ resource, resolved: { spec, sender } }: Endpoint): [HandledName
   return tokens.filter((pair): pair is [HandledName, string] => pair[1] !== undefined);
 }
 
+const LOGGED_EVERY = 50_000;
+
 /** Carries out request annotations. Each action is stored together with its token, or is safe to repeat. */
 export class Requests {
   private readonly waiting = new Map<EndpointKey, Endpoint>();
+  private readonly passedOver = new Map<EndpointKey, PassedOver>();
   readonly loop: Loop;
 
   constructor(private readonly options: RequestOptions) {
@@ -107,7 +112,7 @@ export class Requests {
     for (const [name, token] of asked(endpoint)) {
       if (!record?.declaration || record.handled[name]?.includes(token)) continue;
       const result = await this.act(name, token, endpoint).catch((error: unknown): Result => {
-        if (error instanceof Problem) return { refused: error.message };
+        if (error instanceof Problem && error.status !== 429) return { refused: error.message };
         throw error;
       });
       if (result === "unfinished") return false;
@@ -132,6 +137,8 @@ export class Requests {
         return this.rotate(token, endpoint);
       case "replay":
         return this.replay(token, endpoint);
+      case "backfill":
+        return this.backfill(token, endpoint);
       case "test":
       case "testOnChange":
         return this.test(endpoint);
@@ -155,6 +162,26 @@ export class Requests {
     const since = readTimeArgument(resource.metadata.annotations?.[field], field, Date.now());
     const { total, done } = await this.options.store.replayFor(key, token, since, Date.now());
     return done ? { done: `Replayed ${plural(total, "failed delivery", "failed deliveries")}.` } : "unfinished";
+  }
+
+  private async backfill(token: string, { key, resource, resolved }: Endpoint): Promise<Result> {
+    const { store, backfill, log } = this.options;
+    if (resolved.problem?.needsSpecEdit) return "later";
+    const [{ backfilling } = {}] = await store.endpoints([key]);
+    const progress = backfilling?.token === token ? backfilling : { token, startedAt: Date.now(), count: 0 };
+    const field = requestAnnotation("backfill-since");
+    const since = readTimeArgument(resource.metadata.annotations?.[field], field, progress.startedAt);
+    const passedOver = (progress.after && this.passedOver.get(key)) || nothingPassedOver();
+    this.passedOver.set(key, passedOver);
+    const request = { since, until: progress.startedAt + 1, after: progress.after };
+    const { count, next } = await backfill.step(key, request, passedOver, progress);
+    const total = progress.count + count;
+    if (Math.floor(total / LOGGED_EVERY) > Math.floor(progress.count / LOGGED_EVERY))
+      log.info({ endpoint: key, deliveries: total }, "backfilling");
+    if (next) return "unfinished";
+    this.passedOver.delete(key);
+    const notes = explainPassedOver(resource.metadata.name, passedOver);
+    return { done: [`Backfilled ${plural(total, "event")}.`, ...notes].join(" ") };
   }
 
   private async rotate(token: string, { resolved: { spec, signingKey }, secretsNamespace }: Endpoint): Promise<Result> {

@@ -1,12 +1,16 @@
+import { shorten } from "../../core/formats/text.js";
 import { statusTime } from "../../core/formats/time.js";
 import { type Activity, noActivity } from "../../core/model/activity.js";
 import type { Resolved } from "../../endpoints/resolve.js";
 import type { EndpointStatus, Phase } from "../../resources/endpoint/status.js";
 import type { Resource } from "../../resources/object.js";
+import { formatProblem } from "../../resources/parse.js";
+import { MAX_MESSAGE_LENGTH } from "../../resources/status.js";
 import type { EndpointRecord } from "../../store/store.js";
 import type { ClusterEvent } from "../cluster/cluster.js";
 import type { OwnStatus } from "../reconciler.js";
 import { conditionsOf, type Finding } from "../status/conditions.js";
+import { filtering } from "../status/filtering.js";
 import { handledTokens } from "./requests.js";
 
 const NO_MAIL: Finding = {
@@ -53,22 +57,31 @@ export function endpointStatus(resource: Resource, resolved: Resolved, record: E
   const { pending = 0, delivered = 0, failed = 0 } = record?.counts ?? {};
   const { failedAttempts, consecutiveFailures } = activity;
   const phase = phaseOf(resolved, activity);
+  const { name, namespace } = resource.metadata;
+  const advice = `Once it is mended, this sends the missed events: hookferry backfill ${name} ${namespace ? `-n ${namespace}` : "--cluster"}`;
+  const { filter, conditions, error } = filtering(resolved.subscription?.filter, record?.filter, advice);
+  const problem = resolved.problem && shorten(formatProblem(resolved.problem), MAX_MESSAGE_LENGTH);
   const fields: Partial<EndpointStatus> = {
     phase,
     secretName: resolved.signingKey?.name,
     publicKey: resolved.sender?.signer.publicKey,
     handled: handledTokens(resource, record),
     deliveries: { pending, delivered, failed, failedAttempts, consecutiveFailures },
+    filter,
+    backfilled: record?.backfilling?.count,
     lastSuccessTime: optionalTime(activity.lastSuccessAt),
     lastFailureTime: optionalTime(activity.lastFailureAt),
-    lastError: activity.lastError,
+    lastError: problem ?? error ?? activity.lastError,
     recentAttempts: activity.recent.map(({ at, ...attempt }) => ({
       ...attempt,
       time: statusTime(at),
       succeeded: attempt.error === undefined,
     })),
   };
-  return { fields, conditions: [delivering(phase, activity), ...(resolved.cannotMail ? [NO_MAIL] : [])] };
+  return {
+    fields,
+    conditions: [delivering(phase, activity), ...conditions, ...(resolved.cannotMail ? [NO_MAIL] : [])],
+  };
 }
 
 /** The Kubernetes Event for a change of phase, if there was one. */

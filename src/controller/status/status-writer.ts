@@ -32,7 +32,7 @@ const AT_ONCE = 10;
 /** The part of a status that answers an edit. Someone is waiting for that; the rest follows the traffic. */
 function answerToEdit(status: unknown): unknown {
   const { observedGeneration, secretName, publicKey, handled } = (status ?? {}) as Record<string, unknown>;
-  const conditions = conditionsOf(status).filter(({ type }) => type !== "Delivering");
+  const conditions = conditionsOf(status).filter(({ type }) => type !== "Delivering" && type !== "Filtering");
   return { observedGeneration, secretName, publicKey, handled, conditions };
 }
 

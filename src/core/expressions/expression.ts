@@ -1,14 +1,18 @@
+import { createHash } from "node:crypto";
 import { JsonError } from "../formats/json-scan.js";
 import type { JsonValue } from "../formats/json-value.js";
 import { shorten } from "../formats/text.js";
 import { CpuShare } from "../runtime/cpu-share.js";
 import { codeOf } from "../runtime/errors.js";
 import { pause } from "../runtime/loop.js";
+import { adviceFor } from "./advice.js";
 import { environmentWith } from "./environment.js";
-import { meterRoot, type Node, walk } from "./instrument.js";
+import { meterRoot } from "./instrument.js";
 import { meter } from "./meter.js";
+import { type KeyPath, pathsIn } from "./paths.js";
 import { compilePattern, PatternError } from "./patterns.js";
 import { toJson } from "./result.js";
+import { type Node, walk } from "./tree.js";
 
 /** The message may quote the expression, and never a value that it read. */
 export class ExpressionError extends Error {
@@ -38,10 +42,17 @@ const FREE_UNITS = 2000;
 const UNITS_PER_MS = 1000;
 const BURST_MS = 500;
 
+/** Tells one version of an expression from another. */
+export function digestOf(source: string): string {
+  return createHash("sha256").update(source).digest("base64").slice(0, 8);
+}
+
 /** A compiled and checked CEL expression. */
 export class Expression {
   private readonly program: (context: object) => unknown;
   private readonly names = new Set<string>();
+  private readonly tree: unknown;
+  private knownDigest: string | undefined;
   private readonly cpuShare = new CpuShare(BURST_MS);
 
   /** Throws an `ExpressionError` with the position of the first mistake. */
@@ -60,11 +71,22 @@ export class Expression {
       walk(program.ast, (node) => this.inspect(node, declarations));
       meterRoot(program.ast as unknown as Node);
       this.program = program;
+      this.tree = program.ast;
     } catch (error) {
       if (error instanceof ExpressionError) throw error;
       const { summary = "the expression cannot be read", range } = error as CelError;
-      throw this.errorAt(range?.start ?? 0, summary);
+      throw this.errorAt(range?.start ?? 0, summary + adviceFor(error));
     }
+  }
+
+  get digest(): string {
+    this.knownDigest ??= digestOf(this.source);
+    return this.knownDigest;
+  }
+
+  /** What it reads of its variables. */
+  paths(): KeyPath[] {
+    return pathsIn(this.tree).filter(({ variable }) => this.names.has(variable));
   }
 
   /** How long this expression should be left alone, having had more than its share of the process. */
@@ -132,7 +154,7 @@ export class Expression {
     // Only these two summaries are sure to hold types and no values.
     const cause = /^no_(such|matching)_overload$/.test(codeOf(error)) ? summary : codeOf(error).replaceAll("_", " ");
     const place = range ? `: ${shorten(this.source.slice(range.start, range.end).replace(/\s+/g, " "), 80)}` : "";
-    return this.errorAt(range?.start ?? 0, `${cause || "evaluation failed"}${place}`);
+    return this.errorAt(range?.start ?? 0, `${cause || "evaluation failed"}${place}${adviceFor(error)}`);
   }
 
   private errorAt(offset: number, message: string): ExpressionError {

@@ -1,35 +1,15 @@
 // cel-js has no cost limit and no hooks, so this file reaches into its evaluator. That is why its version is pinned.
+
 import type { Environment } from "@marcbachmann/cel-js";
+import { rememberMisses } from "./advice.js";
 import { CHARS_PER_UNIT, meter } from "./meter.js";
 import { matches } from "./patterns.js";
-
-export interface Node {
-  readonly op: string;
-  readonly args: unknown;
-  readonly start: number;
-  handle?: (...operands: unknown[]) => unknown;
-  evaluate: (evaluator: Evaluator, node: Node, scope: unknown) => unknown;
-  metered?: boolean;
-}
-
-interface Evaluator {
-  run: (node: Node, scope: unknown) => unknown;
-  tryEval: (node: Node, scope: unknown) => unknown;
-}
+import type { Node } from "./tree.js";
 
 /** Making an error, with its stack, takes as long as this many operations. */
 const ERROR_UNITS = 500;
 /** A getter with a time zone builds an Intl formatter. */
 const TIME_ZONE_UNITS = 5000;
-
-/** Calls `visit` on every node of an expression as it was written. */
-export function walk(tree: unknown, visit: (node: Node) => void): void {
-  if (Array.isArray(tree)) for (const branch of tree) walk(branch, visit);
-  else if (typeof tree === "object" && tree !== null && "op" in tree) {
-    visit(tree as Node);
-    walk((tree as Node).args, visit);
-  }
-}
 
 function chargeCall(name: string, operands: readonly unknown[]): void {
   const [first, second] = operands;
@@ -62,6 +42,7 @@ function chargerFor({ op, args }: Node): ((left: unknown, right: unknown) => voi
 
 function instrument(node: Node): void {
   node.metered = true;
+  rememberMisses(node);
   const charge = chargerFor(node);
   const { handle } = node;
   if (node.op === "map") {

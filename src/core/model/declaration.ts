@@ -10,7 +10,7 @@ export interface Declaration {
 }
 
 /** Each is asked for with the annotation `hookferry.dev/<name>`, whose value is any new token. */
-export const REQUESTS = ["resume", "rotate", "replay", "test"] as const;
+export const REQUESTS = ["resume", "rotate", "replay", "backfill", "test"] as const;
 export type RequestName = (typeof REQUESTS)[number];
 
 /** Under `testOnChange`, the token is a digest of the URL that was last tested. */

@@ -5,7 +5,10 @@ export const EVENT_TYPE_PATTERN = /^([*]|[A-Za-z0-9._/:-]+([.][*])?)$/;
 /** The default type of a test event. */
 export const TEST_TYPE = "hookferry.test";
 
-const RESERVED_FAMILIES = ["k8s.", "hookferry."];
+/** Of an item that a source kept because its filter failed, and that the source's `map` cannot read either. */
+export const UNMAPPED_TYPE = "hookferry.unmapped";
+
+export const RESERVED_FAMILIES = ["k8s.", "hookferry."];
 
 /** The family of Hookferry's own events that `type` belongs to, if any. Producers may not publish these. */
 export function reservedFamily(type: string): string | undefined {

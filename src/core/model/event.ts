@@ -9,6 +9,10 @@ export interface EventContext {
   readonly peer?: string;
   readonly forwardedFor?: string;
   readonly test?: boolean;
+  /** Why its source's filter failed on it. Such an event goes to no endpoint unless a backfill asks for it. */
+  readonly leftOut?: string;
+  /** Its data, its subject and the rest of its context have been removed on request. */
+  readonly erased?: boolean;
 }
 
 /** Begins the source of Hookferry's own events. A producer who could use it could take their ids first. */

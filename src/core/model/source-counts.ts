@@ -1,3 +1,5 @@
+import { type FilterHealth, sumFilterHealth } from "./filter-health.js";
+
 /** What a source has been sent. */
 export interface SourceCounts {
   readonly accepted: number;
@@ -6,6 +8,7 @@ export interface SourceCounts {
   readonly rejected: number;
   readonly lastEventAt?: number;
   readonly lastError?: string;
+  readonly filter?: FilterHealth;
 }
 
 export const NO_SOURCE_COUNTS: SourceCounts = { accepted: 0, duplicates: 0, filtered: 0, rejected: 0 };
@@ -18,5 +21,6 @@ export function sumSourceCounts(earlier: SourceCounts, later: Partial<SourceCoun
     rejected: earlier.rejected + (later.rejected ?? 0),
     lastEventAt: Math.max(earlier.lastEventAt ?? 0, later.lastEventAt ?? 0) || undefined,
     lastError: later.lastError ?? earlier.lastError,
+    filter: later.filter ? sumFilterHealth(earlier.filter, later.filter) : earlier.filter,
   };
 }

@@ -35,7 +35,7 @@ export function noticeEventsLoop({ store, sink, active, log }: NoticeEventsOptio
   const step = async (): Promise<number | undefined> => {
     const notices = active() ? await store.notices(AT_ONCE) : [];
     if (notices.length === 0) return undefined;
-    await sink.storeIfWanted(notices.map((notice) => ({ event: toEvent(notice), about: notice.endpoint })));
+    await sink.storeIfWanted(notices.map(toEvent));
     await store.dropNotices(notices.map(({ seq }) => seq));
     return notices.length === AT_ONCE ? 0 : undefined;
   };

@@ -11,14 +11,12 @@ import { messageOf } from "../../core/runtime/errors.js";
 import { pause } from "../../core/runtime/loop.js";
 import { Slots } from "../../core/runtime/slots.js";
 import type { Sender } from "../../endpoints/sender.js";
-import type { EndpointTable } from "../../endpoints/table.js";
 import type { Job, Reservation, ReservationRequest, SendState } from "../../store/store.js";
 import type { Leases } from "./leases.js";
 import { rateRequest, spent, unused } from "./rate-limit.js";
 import { bytesToLoad, DeliveryWorker, type WorkerOptions } from "./worker.js";
 
 export interface LaneOptions extends WorkerOptions {
-  readonly table: EndpointTable;
   /** Absent if the store is not shared. */
   readonly leases: Pick<Leases, "epoch" | "observe"> | undefined;
 }

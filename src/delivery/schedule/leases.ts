@@ -45,6 +45,7 @@ export class Leases {
         this.rebalance();
         poll();
       },
+      onNudge: poll,
       onHint: (keys) => {
         for (const key of keys) {
           if (this.held.has(key)) lanes.wake(key);

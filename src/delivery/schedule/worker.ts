@@ -8,6 +8,7 @@ import { messageOf } from "../../core/runtime/errors.js";
 import { backoff, pause } from "../../core/runtime/loop.js";
 import { applyFilter, type FilterResult } from "../../endpoints/filter.js";
 import type { Sender } from "../../endpoints/sender.js";
+import type { EndpointTable } from "../../endpoints/table.js";
 import type { FilterVerdict, Job, Reservation, SendState, Store } from "../../store/store.js";
 import { Channels } from "../network/channels.js";
 import type { Egress } from "../network/connect.js";
@@ -16,6 +17,7 @@ import type { Contents } from "../request/body.js";
 
 export interface WorkerOptions {
   readonly store: Store;
+  readonly table: EndpointTable;
   readonly egress: Egress;
   readonly budget: ByteBudget;
   readonly log: Logger;
@@ -81,6 +83,7 @@ export class DeliveryWorker {
       const apply = (): Promise<FilterResult> =>
         this.withEvents([delivery], async ([event]) => applyFilter(filter, eventScope(event)));
       const result = await (filter ? filter.inTurn(this.signal, apply) : apply());
+      if (filter) this.options.table.noteFiltered(this.endpoint, filter, result);
       const end =
         result.kind === "match"
           ? undefined

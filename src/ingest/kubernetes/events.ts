@@ -93,7 +93,7 @@ export class KubernetesEvents {
       log.info(`${wanted ? "started" : "stopped"} watching Kubernetes Events`);
     }
     const events = [...this.waiting];
-    await sink.storeIfWanted(events.map((event) => ({ event })));
+    await sink.storeIfWanted(events);
     this.waiting.splice(0, events.length);
     for (const release of this.held) release();
     this.held = [];

@@ -1,5 +1,5 @@
-import type { EndpointKey } from "../../core/model/delivery.js";
 import type { WebhookEvent } from "../../core/model/event.js";
+import { isAbout } from "../../endpoints/own-events.js";
 import type { EndpointTable } from "../../endpoints/table.js";
 import type { Receipt, Store, Submission } from "../../store/store.js";
 import { Catalogue } from "../catalogue/catalogue.js";
@@ -18,6 +18,8 @@ export interface SinkOptions {
 export class Sink {
   readonly catalogue = new Catalogue();
   readonly rate: NamespaceRate;
+  /** How many events have been given to the store. */
+  submitted = 0;
 
   constructor(private readonly options: SinkOptions) {
     this.rate = new NamespaceRate(options.namespaceRate);
@@ -30,14 +32,16 @@ export class Sink {
   }
 
   store(events: readonly WebhookEvent[]): Promise<Receipt[]> {
-    return this.submit(events.map((event) => ({ event, targets: this.options.table.match(event) })));
+    return this.submit(
+      events.map((event) => ({ event, targets: event.context?.leftOut ? [] : this.options.table.match(event) })),
+    );
   }
 
-  /** For Hookferry's own events, which are not worth keeping unless someone wants them. None goes to the endpoint that it is `about`. */
-  storeIfWanted(news: readonly { readonly event: WebhookEvent; readonly about?: EndpointKey }[]): Promise<Receipt[]> {
-    const submissions = news.map(({ event, about }) => ({
+  /** For Hookferry's own events, which are not worth keeping unless someone wants them. None goes to the endpoint that it is about. */
+  storeIfWanted(events: readonly WebhookEvent[]): Promise<Receipt[]> {
+    const submissions = events.map((event) => ({
       event,
-      targets: this.options.table.match(event).filter(({ endpoint }) => endpoint !== about),
+      targets: this.options.table.match(event).filter(({ endpoint }) => !isAbout(event, endpoint)),
     }));
     return this.submit(submissions.filter(({ targets }) => targets.length > 0));
   }
@@ -45,6 +49,7 @@ export class Sink {
   /** For events whose endpoints are already chosen. */
   async submit(submissions: readonly Submission[]): Promise<Receipt[]> {
     if (submissions.length === 0) return [];
+    this.submitted += submissions.length;
     const receipts = await this.options.store.accept(submissions, Date.now());
     this.options.onStored(receipts, submissions);
     return receipts;

@@ -1,9 +1,10 @@
 import type { Expression } from "../../core/expressions/expression.js";
+import { isoTime } from "../../core/formats/time.js";
+import { uuidV7 } from "../../core/formats/uuid.js";
 import { splitKey } from "../../core/model/delivery.js";
 import type { EventContext, WebhookEvent } from "../../core/model/event.js";
-import { toEventType } from "../../core/model/event-types.js";
-import { badField, Problem } from "../../core/runtime/problem.js";
-import { applyFilter } from "../../endpoints/filter.js";
+import { toEventType, UNMAPPED_TYPE } from "../../core/model/event-types.js";
+import { badField } from "../../core/runtime/problem.js";
 import type { SourceSpec } from "../../resources/source.js";
 import { makeEvent } from "../sink/attributes.js";
 import { jsonContent } from "../sink/content.js";
@@ -41,17 +42,21 @@ function textOf(field: string, expression: Expression | undefined, { scope }: It
   return value?.toString();
 }
 
-/** Undefined if the filter leaves it out. */
+/** An item as it came, for one that has to be kept although `map` cannot make an event of it. */
+export function unmappedEvent({ key, context }: SourceRequest, { content }: Item): WebhookEvent {
+  const { namespace, name } = splitKey(key);
+  const now = Date.now();
+  const source = `/sources/${name}`;
+  return { namespace, id: uuidV7(now), type: UNMAPPED_TYPE, source, timestamp: isoTime(now), context, ...content };
+}
+
 export function toEvent(
   { key, context }: SourceRequest,
   mapping: Mapping,
   body: Item,
   item: Item,
   defaultId: string | undefined,
-): WebhookEvent | undefined {
-  const filtered = applyFilter(mapping.filter, item.scope);
-  if (filtered.kind === "no match") return undefined;
-  if (filtered.kind === "undecided") throw new Problem(400, filtered.reason);
+): WebhookEvent {
   const { namespace, name } = splitKey(key);
   const { data, mendsType } = mapping;
   const type = textOf("type", mapping.type, item);

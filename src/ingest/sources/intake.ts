@@ -1,13 +1,10 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
-import { shorten } from "../../core/formats/text.js";
 import { splitKey } from "../../core/model/delivery.js";
-import type { WebhookEvent } from "../../core/model/event.js";
 import type { SourceCounts } from "../../core/model/source-counts.js";
 import { Problem, tryLater } from "../../core/runtime/problem.js";
 import type { SourceSpec } from "../../resources/source.js";
 import type { Sink } from "../sink/sink.js";
-import { splitItems, wholeBody } from "./body.js";
-import { messageId, type SourceRequest, toEvent } from "./event.js";
+import type { SourceRequest } from "./event.js";
+import { mapRequest, withoutPayload } from "./mapping.js";
 import type { Mapping, Source } from "./resolve.js";
 import type { Proof } from "./verifier.js";
 
@@ -19,19 +16,10 @@ export interface IntakeOptions {
   readonly maxBytes: number;
 }
 
-/** Senders give up after ten seconds or so. */
-const MAPPING_MS = 8000;
-const TURN_MS = 5;
-
 const unauthorized = (): Problem =>
   new Problem(401, "the source is unknown, or the request's credentials do not hold", {
     headers: { "www-authenticate": "Bearer" },
   });
-
-/** What status may say of a refusal. Whoever reads status may have no right to the payload, which `message` can quote. */
-function withoutPayload({ message, options }: Problem): string {
-  return shorten(options.discreetly ?? message, 512);
-}
 
 /** Turns requests to sources into stored events. */
 export class SourceIntake {
@@ -65,56 +53,21 @@ export class SourceIntake {
     }
   }
 
-  private async take(request: SourceRequest, spec: SourceSpec, mapping: Mapping, proof: Proof): Promise<SourceCounts> {
-    const { sink, maxBytes } = this.options;
+  private async take(
+    request: SourceRequest,
+    spec: SourceSpec,
+    mapping: Mapping,
+    proof: Proof,
+  ): Promise<Partial<SourceCounts>> {
+    const { sink, maxBytes, counter } = this.options;
     const { namespace } = splitKey(request.key);
     sink.rate.check(namespace);
-    const signal = AbortSignal.timeout(MAPPING_MS);
-    const body = wholeBody(request);
-    const sendersId = mapping.id ? undefined : messageId(request, body, spec, mapping, proof);
-    await rested(mapping, signal);
-    const items = mapping.items ? splitItems(mapping.items, body) : [body];
-
-    const events: WebhookEvent[] = [];
-    const tally: { filtered: number; rejected: number; lastError?: string } = { filtered: 0, rejected: 0 };
-    let [bytes, turnAt] = [0, performance.now()];
-    for (const [i, item] of items.entries()) {
-      if (performance.now() > turnAt + TURN_MS) turnAt = await nextTurn().then(() => performance.now());
-      await rested(mapping, signal);
-      try {
-        const event = toEvent(
-          request,
-          mapping,
-          body,
-          item,
-          sendersId && mapping.items ? `${sendersId}:${i}` : sendersId,
-        );
-        if (event) sink.catalogue.enforce(event);
-        if (event) events.push(event);
-        else tally.filtered++;
-        bytes += event?.data.length ?? 0;
-      } catch (error) {
-        if (!mapping.items || !(error instanceof Problem) || error.status === 503) throw error;
-        tally.rejected++;
-        tally.lastError = `item ${i} was skipped: ${withoutPayload(error)}`;
-      }
-      if (bytes > 2 * maxBytes)
-        throw new Problem(413, "the events made from this request come to more than twice --max-event-size");
-    }
+    const count = (news: Partial<SourceCounts>): void => counter.count(request.key, news);
+    const events = await mapRequest(request, { spec, mapping, proof, catalogue: sink.catalogue, maxBytes, count });
     sink.rate.take(namespace, events.length);
-    const duplicates = (await sink.store(events)).filter(({ duplicate }) => duplicate).length;
-    const accepted = events.length - duplicates;
-    return { ...tally, accepted, duplicates, lastEventAt: accepted > 0 ? Date.now() : undefined };
-  }
-}
-
-/** A costly expression slows only its own source. */
-async function rested({ items, type, id, subject, data, filter }: Mapping, signal: AbortSignal): Promise<void> {
-  try {
-    signal.throwIfAborted();
-    for (const expression of [items, type, id, subject, data, filter])
-      if (expression?.restMs()) await expression.inTurn(signal, () => {});
-  } catch {
-    throw tryLater(503, "spec.map and spec.filter take too long");
+    const receipts = (await sink.store(events)).filter((_, i) => !events[i]?.context?.leftOut);
+    const duplicates = receipts.filter(({ duplicate }) => duplicate).length;
+    const accepted = receipts.length - duplicates;
+    return { accepted, duplicates, lastEventAt: accepted > 0 ? Date.now() : undefined };
   }
 }

@@ -1,10 +1,12 @@
 import type { z } from "zod";
 import type { Access, Cluster } from "../../controller/cluster/cluster.js";
+import { didYouMean } from "../../core/formats/nearest.js";
 import { quote } from "../../core/formats/text.js";
 import { badField, Problem, tryLater } from "../../core/runtime/problem.js";
 import { NAMESPACE_NAME } from "../../resources/fields.js";
 import type { Reply } from "./http/exchange.js";
 import type { Call, Route } from "./http/router.js";
+import { parameterNames } from "./parameters.js";
 
 /** A route under `/v1/namespaces/{ns}`. Nothing reaches `handle` without the access that it `needs`. */
 export interface ApiRoute extends Pick<Route, "method" | "path"> {
@@ -51,7 +53,21 @@ async function admit(call: Call, access: Access, { cluster, namespaces, synced }
   requireSynced(synced);
 }
 
-export function guarded({ method, path, needs, inCluster, handle }: ApiRoute, gate: Gate): Route[] {
+/** A route that chooses things refuses a parameter that it does not know. The others, such as publishing, go on, and say so. */
+function sayingWhatIsIgnored({ doc, handle }: ApiRoute): ApiRoute["handle"] {
+  const known = parameterNames(doc.query);
+  return (call, namespace) => {
+    const stray = call.query.size > 0 ? [...call.query.keys()].find((name) => !known.includes(name)) : undefined;
+    if (stray === undefined) return handle(call, namespace);
+    const text = `the parameter ${encodeURIComponent(stray.slice(0, 64).replace(/\p{Cs}/gu, ""))} is unknown, and was ignored${didYouMean(stray, known)}`;
+    const warning = `299 - ${JSON.stringify(text)}`;
+    return handle(call, namespace).then((reply) => ({ ...reply, headers: { ...reply.headers, warning } }));
+  };
+}
+
+export function guarded(route: ApiRoute, gate: Gate): Route[] {
+  const { method, path, needs, inCluster } = route;
+  const handle = sayingWhatIsIgnored(route);
   const inNamespace: Route = {
     method,
     path: `/v1/namespaces/:ns${path}`,

@@ -1,5 +1,6 @@
-import type { z } from "zod";
+import { z } from "zod";
 import { jsonShape } from "../../core/formats/json-scan.js";
+import { didYouMean } from "../../core/formats/nearest.js";
 import { shorten } from "../../core/formats/text.js";
 import { badField, Problem } from "../../core/runtime/problem.js";
 import { decodeText, mediaType } from "../../ingest/sink/content.js";
@@ -15,16 +16,27 @@ export async function bodyFields({ request, body }: Call): Promise<JsonFields | 
   return new JsonFields(json, "");
 }
 
+export function parameterNames(schema: z.ZodType | undefined): string[] {
+  return schema instanceof z.ZodObject ? Object.keys(schema.shape) : [];
+}
+
 /** From the query, and from `fields` if given. A misspelt one is refused: ignoring it would widen a replay. */
 export function parameters<T>(schema: z.ZodType<T>, { query }: Pick<Call, "query">, fields?: JsonFields): T {
   const given = [...query, ...(fields?.names().map((name): [string, unknown] => [name, fields.value(name)]) ?? [])];
   const twice = given.find(([name], i) => given.findIndex(([other]) => other === name) < i);
-  if (twice) throw badField(shorten(twice[0], 64), "is given twice");
+  if (twice)
+    throw badField(
+      shorten(twice[0], 64),
+      `is given twice${/^(type|endpoint)$/.test(twice[0]) ? "; put commas between several" : ""}`,
+    );
   const { value, problems } = parseFields(schema, Object.fromEntries(given.filter(([, each]) => each !== "")), []);
   if (problems?.[0])
     throw badField(
       shorten(formatPath(problems[0].path), 64),
-      problems[0].message.replace("unknown field", "unknown parameter"),
+      problems[0].message.replace(
+        "unknown field",
+        () => `unknown parameter${didYouMean(formatPath(problems[0]?.path ?? []), parameterNames(schema))}`,
+      ),
     );
   return value as T;
 }

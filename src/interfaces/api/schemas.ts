@@ -1,6 +1,7 @@
 // The shapes of the HTTP API: the one source of its types, its checks and its OpenAPI document.
+
 import { z } from "zod";
-import { DELIVERY_STATES } from "../../core/model/delivery.js";
+import { DELIVERY_STATES, type DeliveryState } from "../../core/model/delivery.js";
 import { endpointStatus } from "../../resources/endpoint/status.js";
 
 const time = z.string().meta({ format: "date-time" });
@@ -9,8 +10,21 @@ const word = z
   .string()
   .max(512)
   .regex(/^[^\0]*$/, "must not hold a NUL");
-const moment = word.describe("An RFC 3339 time, or a duration such as `2h` for that long ago.");
+const moment = word.describe(
+  "An RFC 3339 time, a date for the start of that day in UTC, or a duration such as `2h` for that long ago.",
+);
 const state = z.enum(DELIVERY_STATES);
+const words = z.union([
+  z
+    .string()
+    .max(8192)
+    .regex(/^[^\0]*$/, "must not hold a NUL"),
+  z.array(word),
+]);
+const flag = z.union([z.boolean(), z.stringbool()], { error: "must be true or false" });
+const warnings = z.array(z.string()).optional().describe("What looks like a slip in the request, or was passed over.");
+const next = z.string().optional().describe("Pass it back for the next page.");
+const pageSize = z.coerce.number().int().min(1).max(1000).default(50);
 
 export const problem = z.object({
   title: z.string(),
@@ -75,7 +89,8 @@ export const delivery = z.object({
 });
 export const deliveries = z.object({
   items: z.array(delivery),
-  continue: z.string().optional().describe("Pass it back for the next page."),
+  continue: next,
+  warnings,
 });
 
 export const attempt = z.object({
@@ -101,13 +116,20 @@ export const deliveryDetail = delivery.extend({
   attempts: z.array(attempt).describe("The last 100, oldest first."),
 });
 
-export const eventDetail = z.object({
+export const event = z.object({
   id: z.string(),
   type: z.string(),
   source: z.string().optional(),
   subject: z.string().optional(),
   timestamp: time,
   acceptedAt: time,
+  deliveries: count.describe("How many were made of it, pruned ones included."),
+  leftOut: z.string().optional().describe("Why its source's filter failed on it."),
+  erased: z.boolean().optional(),
+});
+export const events = z.object({ items: z.array(event), continue: next, warnings });
+
+export const eventDetail = event.extend({
   contentType: z.string(),
   peer: z.string().optional(),
   forwardedFor: z.string().optional(),
@@ -121,18 +143,18 @@ export const eventDetail = z.object({
 });
 
 const selection = {
-  type: word.optional().describe("One event type."),
+  type: words.optional().describe("A type, a family such as `order.*`, or `*`. Several have commas between them."),
   since: moment.optional(),
   until: moment.optional(),
   continue: word.optional(),
 };
 
 export const logQuery = z.strictObject({
-  endpoint: word.optional(),
+  endpoint: words.optional().describe("An endpoint's name. Several have commas between them."),
   state: state.optional(),
   search: word.optional().describe("The id of a delivery, a batch or an event, or a subject."),
   ...selection,
-  limit: z.coerce.number().int().min(1).max(1000).default(50),
+  limit: pageSize,
 });
 
 const stepLimit = z.coerce
@@ -141,21 +163,42 @@ const stepLimit = z.coerce
   .min(1)
   .optional()
   .describe("Stop after about this many, and answer with `continue`.");
-export const replayQuery = z.strictObject({
-  state: state.exclude(["pending"]).default("failed"),
-  ...selection,
-  limit: stepLimit,
+const dryRun = flag.optional().describe("Counts, and changes nothing.");
+const bulk = { ...selection, limit: stepLimit, dryRun };
+export const replayQuery = z.strictObject({ state: state.exclude(["pending"]).default("failed"), ...bulk });
+export const cancelQuery = z.strictObject({ state: state.extract(["pending"]).default("pending"), ...bulk });
+export const backfillQuery = z.strictObject({
+  ...bulk,
+  leftOut: flag.optional().describe("Includes the events on which a source's filter failed."),
 });
-export const cancelQuery = z.strictObject({
-  state: state.extract(["pending"]).default("pending"),
-  ...selection,
-  limit: stepLimit,
+export const someEndpoints = { endpoint: words.optional().describe("Names of endpoints. Default: all.") };
+export const repairQuery = z.strictObject({ dryRun });
+export const repaired = z.object({
+  count,
+  endpoints: z.record(z.string(), count).optional().describe("From a route for several endpoints: the count of each."),
+  continue: next,
+  warnings,
 });
-export const repaired = z.object({ count, continue: z.string().optional() });
+
+export const eventsQuery = z.strictObject({
+  source: word.optional(),
+  subject: word.optional(),
+  unmatched: flag.optional().describe("Only events without deliveries, or with `false` only those with some."),
+  ...selection,
+  limit: pageSize,
+});
 
 export const eventQuery = z.strictObject({
   source: word.optional().describe("Needed if several sources have used the id."),
 });
+export const eraseEventQuery = eventQuery.extend({ dryRun });
+export const eraseQuery = z.strictObject({ subject: word, dryRun });
+export const erased = z.object({
+  count: count.describe("Events."),
+  cancelled: count.optional().describe("Deliveries that were pending."),
+  warnings,
+});
+
 export const testRequest = z.strictObject({
   type: z.string().optional().describe("Default: `hookferry.test`."),
   data: z.unknown().optional().describe("Default: the catalogue's example for that type."),
@@ -172,3 +215,10 @@ export type EventDetail = z.output<typeof eventDetail>;
 export type Receipt = z.output<typeof receipt>;
 export type Repaired = z.output<typeof repaired>;
 export type TestQueued = z.output<typeof testQueued>;
+export type ListedEvent = z.output<typeof event>;
+export type Events = z.output<typeof events>;
+export type Erased = z.output<typeof erased>;
+export type BulkQuery = z.output<typeof backfillQuery> & {
+  readonly state?: DeliveryState;
+  readonly endpoint?: string | string[];
+};

@@ -1,7 +1,7 @@
 import { isoTime } from "../../core/formats/time.js";
 import { type Attempt, LOGGED_BODY_BYTES, type LoggedRequest, splitKey } from "../../core/model/delivery.js";
 import { buildBody } from "../../delivery/request/body.js";
-import type { DeliveryDetail, LoggedDelivery } from "../../store/log/history.js";
+import type { DeliveryDetail, ListedEvent, LoggedDelivery } from "../../store/log/history.js";
 import type * as api from "./schemas.js";
 
 const optionalTime = (epochMs: number | undefined): string | undefined =>
@@ -26,6 +26,22 @@ export function deliveryView(delivery: LoggedDelivery): api.Delivery {
     batchId,
     test: event.context?.test,
     call: isCall || undefined,
+  };
+}
+
+export function eventView(event: ListedEvent): api.ListedEvent {
+  const { id, type, source, subject, timestamp, context } = event;
+  const [acceptedAt, deliveries] = [isoTime(event.acceptedAt), event.deliveryCount];
+  return {
+    id,
+    type,
+    source,
+    subject,
+    timestamp,
+    acceptedAt,
+    deliveries,
+    leftOut: context?.leftOut,
+    erased: context?.erased,
   };
 }
 

@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import type { KubeTarget } from "../../controller/cluster/kubernetes/credentials.js";
 import { messageOf, UserError } from "../../core/runtime/errors.js";
+import type { Method } from "../api/http/router.js";
 import { namespace } from "./flag-values.js";
 import { checked } from "./options.js";
 import { type OutputOptions, outputOption } from "./output.js";
@@ -14,10 +15,18 @@ export interface ClientOptions extends KubeTarget, OutputOptions {
 }
 
 export interface CallOptions {
-  readonly query?: Readonly<Record<string, string | number | undefined>>;
+  readonly query?: Readonly<Record<string, string | number | boolean | undefined>>;
   readonly body?: Buffer | string;
   readonly contentType?: string;
 }
+
+interface Page {
+  items: unknown[];
+  continue?: string;
+  warnings?: string[];
+}
+
+export const PAGE = 1000;
 
 /** Hookferry answered, and said no. */
 export class Refusal extends UserError {
@@ -90,17 +99,31 @@ export class Client {
     return this.namespace ? `namespace "${this.namespace}"` : "the cluster";
   }
 
-  async call<T>(method: "GET" | "POST", path: string, options?: CallOptions): Promise<T> {
+  async call<T>(method: Method, path: string, options?: CallOptions): Promise<T> {
     return (await this.exchange(method, path, options)).answer as T;
   }
 
+  /** Follows `continue` until it has `limit` items. */
+  async list<T extends Page>(path: string, query: CallOptions["query"], limit: number): Promise<T> {
+    const all: Page = { items: [] };
+    do {
+      const page = await this.call<Page>("GET", path, {
+        query: { ...query, limit: Math.min(PAGE, limit - all.items.length), continue: all.continue },
+      });
+      all.items.push(...page.items);
+      all.continue = page.continue;
+      all.warnings ??= page.warnings;
+    } while (all.continue && all.items.length < limit);
+    return all as T;
+  }
+
   /** The answer's JSON as it was written, big integers and all. */
-  async text(method: "GET" | "POST", path: string, options?: CallOptions): Promise<string> {
+  async text(method: Method, path: string, options?: CallOptions): Promise<string> {
     return (await this.exchange(method, path, options)).text;
   }
 
   private async exchange(
-    method: "GET" | "POST",
+    method: Method,
     path: string,
     { query = {}, body, contentType }: CallOptions = {},
   ): Promise<{ readonly text: string; readonly answer: object }> {
@@ -116,7 +139,9 @@ export class Client {
           "Give its address with --server, or forward it: kubectl -n hookferry port-forward service/hookferry 8080",
       );
     });
-    const text = await response.body.text().catch(() => "");
+    const text = await response.body.text().catch(() => {
+      throw new UserError(`Hookferry at ${this.server} broke its answer off`);
+    });
     const answer = await Promise.resolve(text)
       .then((json) => JSON.parse(json) as { detail?: string } | null)
       .catch(() => undefined);

@@ -54,6 +54,7 @@ export const RUN_FLAGS = {
   namespace: optional("name", parse.namespace, "The operator's own namespace. Default: the pod's, else `default`."),
   watchNamespace: list("name", parse.namespace, "Serve only this namespace. Default: all."),
   dataDir: defaulted("dir", parse.anyText, "./data", "Where the SQLite store is kept."),
+  handover: toggle("Start beside a Hookferry that is using `--data-dir`, and take over when it stops."),
   databaseUrl: optional(
     "url",
     parse.databaseUrl,

@@ -4,6 +4,8 @@ import { VERSION } from "../../core/version.js";
 import { addAsyncApi } from "./commands/asyncapi.js";
 import { addDeliveries } from "./commands/deliveries.js";
 import { addEndpoints } from "./commands/endpoints.js";
+import { addErase } from "./commands/erase.js";
+import { addEvents } from "./commands/events.js";
 import { addListen } from "./commands/listen.js";
 import { addMigrate } from "./commands/migrate.js";
 import { addPublish } from "./commands/publish.js";
@@ -12,7 +14,9 @@ import { addRequests } from "./commands/requests.js";
 import { addRun } from "./commands/run.js";
 import { addShow } from "./commands/show.js";
 import { addTest } from "./commands/test.js";
+import { addTry } from "./commands/try.js";
 import { addValidate } from "./commands/validate.js";
+import { refuseWhatWouldBeIgnored } from "./strict-options.js";
 
 export function createProgram(): Command {
   const program = new Command(
@@ -26,17 +30,22 @@ export function createProgram(): Command {
   for (const add of [
     addRun,
     addValidate,
+    addTry,
     addListen,
     addPublish,
     addEndpoints,
+    addEvents,
     addDeliveries,
     addShow,
     addRepairs,
+    addErase,
     addTest,
     addRequests,
     addAsyncApi,
     addMigrate,
   ])
     add(program);
+  // The flags of run are often put together from several places, where the last is meant to win.
+  for (const command of program.commands) if (command.name() !== "run") refuseWhatWouldBeIgnored(command);
   return program;
 }

@@ -1,17 +1,24 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
+import type { FilterState } from "../../controller/reconciler.js";
 import { type DeliveryState, type EndpointKey, splitKey } from "../../core/model/delivery.js";
 import type { Outcome } from "../../delivery/request/attempt.js";
+import { endpointKind } from "../../resources/kinds.js";
 import type { Job, Receipt, Store, Submission } from "../../store/store.js";
 
 type Labels = { readonly namespace: string; readonly endpoint: string };
 
 const BY_ENDPOINT = ["namespace", "endpoint"] as const;
+const BY_RESOURCE = ["namespace", "kind", "name"] as const;
 const ENDS = ["delivered", "failed", "cancelled"] as const;
 const RESULTS = ["success", "failure"] as const;
 
 function labelsOf(key: EndpointKey): Labels {
   const { namespace, name } = splitKey(key);
   return { namespace, endpoint: name };
+}
+
+interface Filtered {
+  filters(): Promise<FilterState[]>;
 }
 
 /** Counters are this replica's own. Gauges come from the store at each scrape, and are the same on every replica. */
@@ -42,6 +49,16 @@ export class Metrics {
   private readonly oldest = this.gauge("oldest_pending_seconds", "The age of the oldest pending delivery.");
   private readonly ready = this.gauge("endpoint_ready", "1 if the configuration is usable.");
   private readonly disabled = this.gauge("endpoint_disabled", "1 if sending has stopped because of the receiver.");
+  private readonly filterErrors = this.counter(
+    "filter_errors_total",
+    "Evaluations of a filter that failed.",
+    BY_RESOURCE,
+  );
+  private readonly filterFailing = this.gauge(
+    "filter_failing",
+    "1 if a filter's last five evaluations all failed.",
+    BY_RESOURCE,
+  );
   private readonly storeUp = this.gauge("store_up", "1 if the store can be read.", []);
   private readonly storeSize = this.gauge("store_size_bytes", "What the store holds.", []);
   private readonly storeLimit = this.gauge("store_limit_bytes", "The size at which the store refuses events.", []);
@@ -82,6 +99,10 @@ export class Metrics {
     if (state !== "pending") this.deliveries.inc({ namespace, endpoint: name, state }, count);
   }
 
+  filterFailed(kind: string, key: string, count: number): void {
+    if (count > 0) this.filterErrors.inc({ ...splitKey(key), kind }, count);
+  }
+
   refused(port: string, status: number, namespace = ""): void {
     this.rejected.inc({ namespace: this.known(namespace), port, status });
   }
@@ -90,15 +111,31 @@ export class Metrics {
     const labels = labelsOf(key);
     for (const result of RESULTS) this.attempts.remove({ ...labels, result });
     for (const state of ENDS) this.deliveries.remove({ ...labels, state });
+    this.filterErrors.remove({ ...splitKey(key), kind: endpointKind(key) });
     for (const histogram of [this.duration, this.latency]) histogram.remove(labels);
   }
 
   /** Scrapes that overlap share one answer. */
-  text(store: Store, endpoints: ReadonlyMap<EndpointKey, { readonly problem?: unknown }>): Promise<string> {
-    this.scraping ??= this.scrape(store, endpoints).finally(() => {
-      this.scraping = undefined;
-    });
+  text(
+    store: Store,
+    endpoints: ReadonlyMap<EndpointKey, { readonly problem?: unknown }>,
+    filters: readonly Filtered[],
+  ): Promise<string> {
+    this.scraping ??= this.scrapeFilters(filters)
+      .then(() => this.scrape(store, endpoints))
+      .finally(() => {
+        this.scraping = undefined;
+      });
     return this.scraping;
+  }
+
+  private async scrapeFilters(kinds: readonly Filtered[]): Promise<void> {
+    const states = await Promise.all(kinds.map((kind) => kind.filters())).catch(() => []);
+    this.filterFailing.reset();
+    for (const { kind, key, failing } of states.flat()) {
+      this.filterFailing.set({ ...splitKey(key), kind }, failing ? 1 : 0);
+      this.filterErrors.inc({ ...splitKey(key), kind }, 0);
+    }
   }
 
   private async scrape(

@@ -1,4 +1,5 @@
 import type { RequestName } from "../../core/model/declaration.js";
+import { REQUESTS } from "../../core/model/declaration.js";
 import type { Resource } from "../object.js";
 
 export const MAX_TOKEN_LENGTH = 256;
@@ -13,3 +14,6 @@ export function requestToken({ metadata }: Resource, name: RequestName): string 
 
 export const ONLY_GENERATED =
   'Only generated keys are rotated on request. In a Secret of your own, move the old key to "<key>.previous" and set a new one.';
+
+/** Without the prefix. */
+export const ENDPOINT_ANNOTATIONS: readonly string[] = [...REQUESTS, "replay-since", "backfill-since", "test-type"];

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { REQUESTS } from "../../core/model/declaration.js";
-import { commonStatus, count, message, statusTimeField } from "../status.js";
+import { commonStatus, count, filterStatus, message, statusTimeField } from "../status.js";
 import { MAX_TOKEN_LENGTH } from "./requests.js";
 
 const phase = z.enum(["Active", "Failing", "Suspended", "Disabled", "Invalid"]);
@@ -31,10 +31,16 @@ export const endpointStatus = z.object({
     })
     .optional()
     .describe("Counts from the store. They survive restarts and do not shrink when the log is pruned."),
+  filter: filterStatus.optional().describe("What `spec.filter` has made of events."),
   lastSuccessTime: statusTimeField.optional().describe("When an attempt last succeeded."),
   lastFailureTime: statusTimeField.optional().describe("When an attempt last failed."),
-  lastError: message.optional().describe("Why that attempt failed."),
+  lastError: message
+    .optional()
+    .describe("What is wrong with the configuration or the filter, or else why that attempt failed."),
   recentAttempts: z.array(recentAttempt).max(10).optional().describe("The last ten attempts, newest first."),
+  backfilled: count
+    .optional()
+    .describe("While the backfill of an annotation is under way: the deliveries made so far."),
   handled: z
     .object(Object.fromEntries(REQUESTS.map((name) => [name, z.string().max(MAX_TOKEN_LENGTH).optional()])))
     .optional()

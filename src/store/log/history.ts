@@ -1,5 +1,5 @@
 import type { Attempt, DeliveryState, EndpointKey } from "../../core/model/delivery.js";
-import type { EventHead } from "../../core/model/event.js";
+import type { EventHead, WebhookEvent } from "../../core/model/event.js";
 
 /** A delivery's place in the log. */
 export interface Position {
@@ -9,7 +9,8 @@ export interface Position {
 
 export interface DeliveryFilter {
   readonly state?: DeliveryState;
-  readonly type?: string;
+  /** Patterns, as in `eventTypes`. */
+  readonly types?: readonly string[];
   /** By the time of creation: from `since`, and before `until`. */
   readonly since?: number;
   readonly until?: number;
@@ -18,7 +19,7 @@ export interface DeliveryFilter {
 export interface LogQuery extends DeliveryFilter {
   /** "" is the cluster endpoints. Nothing outside it is ever found. */
   readonly namespace: string;
-  readonly endpoint?: string;
+  readonly endpoints?: readonly string[];
   /** The id of a delivery, a batch or an event, or a subject. */
   readonly search?: string;
   readonly after?: Position;
@@ -47,14 +48,34 @@ export interface DeliveryDetail extends LoggedDelivery {
   readonly dataStart: Buffer;
 }
 
-export interface LoggedEvent extends EventHead {
+export interface ListedEvent extends EventHead {
+  readonly seq: number;
   readonly acceptedAt: number;
   readonly size: number;
-  /** Absent if it has been pruned, or is larger than was asked for. */
+  /** To endpoints of its namespace, pruned ones included. */
+  readonly deliveryCount: number;
+}
+
+export interface EventQuery extends Omit<DeliveryFilter, "state"> {
+  readonly namespace: string;
+  readonly source?: string;
+  readonly subject?: string;
+  readonly unmatched?: boolean;
+  readonly after?: Position;
+  readonly limit: number;
+}
+
+/** It can be short, or empty, and still have a `next`. */
+export interface EventPage {
+  readonly items: readonly ListedEvent[];
+  readonly next?: Position;
+}
+
+export interface LoggedEvent extends ListedEvent {
+  /** Absent if it has been pruned or erased, or is larger than was asked for. */
   readonly data?: Buffer;
   readonly isPruned: boolean;
-  /** To endpoints of its namespace: how many there were, and those that are still in the log. */
-  readonly deliveryCount: number;
+  /** Those that are still in the log. */
   readonly deliveries: readonly LoggedDelivery[];
 }
 
@@ -65,6 +86,8 @@ export interface RepairRange extends DeliveryFilter {
   readonly startedAt: number;
   readonly after?: Position;
   readonly limit: number;
+  /** Counts, and changes nothing. */
+  readonly dryRun?: boolean;
 }
 
 export interface RepairStep {
@@ -73,17 +96,73 @@ export interface RepairStep {
   readonly next?: Position;
 }
 
+export interface MissedQuery extends Omit<DeliveryFilter, "state"> {
+  readonly until: number;
+  /** The endpoint's own patterns. */
+  readonly eventTypes: readonly string[];
+  readonly leftOut?: boolean;
+  /** Without it, each event's data comes empty. */
+  readonly withData: boolean;
+  readonly after?: Position;
+}
+
+/** Events of an endpoint's types that it was never given. */
+export interface Missed {
+  readonly events: readonly (ListedEvent & WebhookEvent)[];
+  /** Passed over, because a source's filter failed on them. */
+  readonly leftOut: number;
+  /** Passed over, because a release that kept no record of it has pruned some of their deliveries. */
+  readonly untraced: number;
+  readonly next?: Position;
+}
+
+/** Of the backfill that an annotation asked for. */
+export interface BackfillProgress {
+  readonly token: string;
+  readonly startedAt: number;
+  readonly count: number;
+  readonly after?: Position;
+}
+
+export type Erasure = { readonly namespace: string } & (
+  | { readonly id: string; readonly source: string }
+  | { readonly subject: string }
+);
+
+export interface ErasureStep {
+  readonly count: number;
+  readonly cancelled: number;
+  /** Whose queues have changed. */
+  readonly endpoints: readonly EndpointKey[];
+}
+
 /** The delivery log, and what can be done about it. */
 export interface History {
   /** Newest first. */
   deliveries(query: LogQuery): Promise<LoggedDelivery[]>;
   /** By its own id or its batch's. */
   delivery(namespace: string, id: string): Promise<DeliveryDetail | undefined>;
+  /** Newest first. */
+  events(query: EventQuery): Promise<EventPage>;
+  /** Some hundreds of the types that a namespace's kept events have. */
+  eventTypes(namespace: string): Promise<string[]>;
+  /** One bounded step, oldest first. */
+  missed(key: EndpointKey, query: MissedQuery): Promise<Missed>;
+  /** Resolves to how many deliveries it made, or to undefined if the endpoint is at `--max-backlog`. */
+  backfill(
+    key: EndpointKey,
+    eventSeqs: readonly number[],
+    now: number,
+    progress?: BackfillProgress,
+  ): Promise<number | undefined>;
+  /** One bounded step. Erasing a subject is done when a step finds nothing. */
+  erase(which: Erasure, now: number): Promise<ErasureStep>;
+  erasable(which: Erasure): Promise<number>;
   /** The sources that have an event with this id. */
   eventSources(namespace: string, id: string): Promise<string[]>;
   event(namespace: string, id: string, source: string, maxDataBytes: number): Promise<LoggedEvent | undefined>;
-  /** Resolves to how many deliveries changed: none if it is in the wrong state, and several if it is in a batch. */
-  repairOne(repair: Repair, key: EndpointKey, seq: number, now: number): Promise<number>;
+  /** Resolves to how many deliveries change: none if it is in the wrong state, and several if it is in a batch. */
+  repairOne(repair: Repair, key: EndpointKey, seq: number, now: number, dryRun?: boolean): Promise<number>;
   /** One bounded step, oldest first. */
   repairMany(repair: Repair, key: EndpointKey, range: RepairRange, now: number): Promise<RepairStep>;
   /** One step of what a replay annotation asks for. Progress is in the same commit, so no crash can repeat any of it. */

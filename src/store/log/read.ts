@@ -5,10 +5,9 @@ import {
   endpointKey,
   LOGGED_BODY_BYTES,
 } from "../../core/model/delivery.js";
-import { OWN_SOURCE } from "../../core/model/event.js";
 import type { Sql, Value } from "../database.js";
 import { PARKED } from "../queue/due.js";
-import { EVENT_HEAD, ID_ONLY, type StoredEventHead, toEventHead } from "../rows/events.js";
+import { EVENT_HEAD, ID_ONLY, type StoredEventHead, toEventHead, VISIBLE } from "../rows/events.js";
 import type { DeliveryDetail, LoggedDelivery, LoggedEvent, LogQuery, Position } from "./history.js";
 import { type Clause, comparing, inRange, mergeStreams, type Range, sortedBy } from "./streams.js";
 
@@ -42,8 +41,8 @@ interface StoredAttempt {
 }
 
 /** Every read of the log goes through this condition, which is what keeps tenants apart. */
-function within(namespace: string, endpoint?: string): Clause {
-  if (endpoint !== undefined) return { text: "p.key = ?", params: [endpointKey(namespace, endpoint)] };
+function within(namespace: string, endpoints?: readonly string[]): Clause {
+  if (endpoints) return { text: "p.key IN (?)", params: [endpoints.map((name) => endpointKey(namespace, name))] };
   // "0" is the character after "/".
   return { text: "p.key >= ? AND p.key < ?", params: [`${namespace}/`, `${namespace}0`] };
 }
@@ -97,8 +96,8 @@ function byId(sql: Sql, scope: Clause, { search = "", state, namespace }: LogQue
 }
 
 export async function listDeliveries(sql: Sql, query: LogQuery): Promise<LoggedDelivery[]> {
-  const { namespace, endpoint, state, search, limit } = query;
-  const scope = within(namespace, endpoint);
+  const { namespace, endpoints, state, search, limit } = query;
+  const scope = within(namespace, endpoints);
   const range: Range = { ...query, order: "DESC" };
   const found = [
     ...(await mergeStreams(sql, scope, state ? [state] : DELIVERY_STATES, { ...range, subject: search })),
@@ -151,9 +150,6 @@ function toAttempt(row: StoredAttempt): Attempt {
   };
 }
 
-/** One of Hookferry's own events is stored only if it is wanted, so with no deliveries here it would betray a cluster endpoint. */
-const VISIBLE = `(e.deliveries > 0 OR e.source NOT LIKE '${OWN_SOURCE}%')`;
-
 export async function eventSources(sql: Sql, namespace: string, id: string): Promise<string[]> {
   const rows = await sql.all<{ source: string }>(
     `SELECT e.source FROM events e WHERE e.id = ? AND e.namespace = ? AND ${VISIBLE} ORDER BY e.source LIMIT 20`,
@@ -181,11 +177,13 @@ export async function readEvent(
     source,
   );
   if (!row) return undefined;
+  const head = toEventHead(row);
   return {
-    ...toEventHead(row),
+    ...head,
+    seq: row.seq,
     acceptedAt: row.accepted_at,
     size: row.size,
-    data: row.data ?? undefined,
+    data: head.context?.erased ? undefined : (row.data ?? undefined),
     isPruned: row.orphan === ID_ONLY,
     deliveryCount: row.deliveries,
     deliveries: await readDeliveries(sql, within(namespace), "d.event_seq = ? ORDER BY p.key", row.seq),

@@ -6,12 +6,12 @@ import { endDeliveries } from "../queue/ending.js";
 import { markHandled } from "../queue/lifecycle.js";
 import { type EndpointRow, moveCount } from "../rows/endpoints.js";
 import type { Repair, RepairRange, RepairStep } from "./history.js";
-import { readStream } from "./streams.js";
+import { inRange, mergeStreams } from "./streams.js";
 
 /** Makes finished deliveries pending again, with their ids and a fresh schedule. A batch goes again as that batch. */
-async function replay(sql: Sql, row: EndpointRow, seqs: readonly number[]): Promise<number> {
+export async function replay(sql: Sql, row: EndpointRow, seqs: readonly number[]): Promise<number> {
   const found = await sql.all<{ seq: number; state: DeliveryState }>(
-    "SELECT seq, state FROM deliveries WHERE seq IN (?) AND finished_at IS NOT NULL AND is_call = 0",
+    "SELECT seq, state FROM deliveries WHERE seq IN (?) AND finished_at IS NOT NULL AND is_call = 0 AND erased = 0",
     await withBatchMembers(sql, seqs),
   );
   await sql.run(
@@ -22,6 +22,29 @@ async function replay(sql: Sql, row: EndpointRow, seqs: readonly number[]): Prom
   );
   for (const { state } of found) moveCount(row, state, "pending");
   return found.length;
+}
+
+/** How many deliveries `repair` would change. */
+export async function repairable(sql: Sql, action: Repair, seqs: readonly number[]): Promise<number> {
+  const which = action === "replay" ? "finished_at IS NOT NULL AND is_call = 0 AND erased = 0" : "finished_at IS NULL";
+  const [found] = await sql.all<{ n: number }>(
+    `SELECT count(*) AS n FROM deliveries WHERE seq IN (?) AND ${which}`,
+    await withBatchMembers(sql, seqs),
+  );
+  return found?.n ?? 0;
+}
+
+/** Leaves out the members of batches that an earlier step of a dry run has counted. */
+async function uncounted(sql: Sql, seqs: number[], state: DeliveryState, filter: RepairRange): Promise<number[]> {
+  if (!filter.after) return seqs;
+  const before = { createdAt: filter.after.createdAt, seq: filter.after.seq + 1 };
+  const { text, params } = inRange("b", { ...filter, order: "DESC", after: before });
+  const rows = await sql.all<{ seq: number }>(
+    `SELECT d.seq FROM deliveries d WHERE d.seq IN (?)
+     AND NOT EXISTS (SELECT 1 FROM deliveries b WHERE b.batch_id = d.batch_id AND b.state = ?${text})`,
+    ...[seqs, state, ...params],
+  );
+  return rows.map(({ seq }) => seq);
 }
 
 export function repair(
@@ -46,20 +69,21 @@ export async function repairMany(
 ): Promise<RepairStep> {
   const limit = Math.min(filter.limit, BULK_STEP);
   const state = action === "cancel" ? "pending" : (filter.state ?? "failed");
-  const found = await readStream(sql, row.id, state, { ...filter, order: "ASC", limit });
+  const found = await mergeStreams(sql, { text: "p.id = ?", params: [row.id] }, [state], {
+    ...filter,
+    order: "ASC",
+    limit,
+  });
   // The later members of a batch can finish again before the position reaches them.
   const eligible = await sql.all<{ seq: number }>(
     "SELECT seq FROM deliveries WHERE seq IN (?) AND (finished_at IS NULL OR finished_at <= ?)",
     found.map(({ seq }) => seq),
     filter.startedAt,
   );
-  const count = await repair(
-    sql,
-    row,
-    action,
-    eligible.map(({ seq }) => seq),
-    now,
-  );
+  const seqs = eligible.map(({ seq }) => seq);
+  const count = filter.dryRun
+    ? await repairable(sql, action, await uncounted(sql, seqs, state, filter))
+    : await repair(sql, row, action, seqs, now);
   return { count, next: found.length === limit ? found.at(-1) : undefined };
 }
 

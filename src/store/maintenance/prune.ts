@@ -1,6 +1,7 @@
 import { MiB } from "../../core/formats/size.js";
 import { type DeliveryState, type EndpointKey, isClusterKey } from "../../core/model/delivery.js";
-import { type Database, ROW_BYTES, type Sql, upToBytes } from "../database.js";
+import { columns, type Database, ROW_BYTES, type Sql, upToBytes } from "../database.js";
+import { ANY_ENDPOINT } from "../log/backfill.js";
 import type { Position } from "../log/history.js";
 import { mergeStreams, readStream } from "../log/streams.js";
 import { withBatchMembers } from "../queue/batching.js";
@@ -19,12 +20,18 @@ interface Sized {
   readonly size: number;
 }
 
-/** Drops these events' data, and keeps the id of those accepted since `keepIdsFrom`. */
-async function releaseEvents(sql: Sql, seqs: readonly number[], keepIdsFrom: number): Promise<void> {
+const PRUNED = columns("pruned_deliveries", { event_seq: "int", endpoint_id: "int" });
+
+/** Drops the data of those that have no deliveries, and keeps the id of those accepted since `keepIdsFrom`. Resolves to the others. */
+async function releaseEvents(sql: Sql, candidates: readonly number[], keepIdsFrom: number): Promise<Set<number>> {
+  // Locked first, since a backfill may be giving one of them a delivery.
+  await sql.all(`SELECT seq FROM events WHERE seq IN (?) ORDER BY seq ${sql.forUpdate}`, candidates);
   const sizes = await sql.all<Sized>(
-    `SELECT seq, size FROM events WHERE seq IN (?) ORDER BY seq ${sql.forUpdate}`,
-    seqs,
+    "SELECT e.seq, e.size FROM events e WHERE e.seq IN (?) AND NOT EXISTS (SELECT 1 FROM deliveries d WHERE d.event_seq = e.seq)",
+    candidates,
   );
+  const seqs = sizes.map(({ seq }) => seq);
+  await sql.run("DELETE FROM pruned_deliveries WHERE event_seq IN (?)", seqs);
   const deleted = await sql.run("DELETE FROM events WHERE seq IN (?) AND accepted_at < ?", seqs, keepIdsFrom);
   sql.grew(-sizes.reduce((sum, { size }) => sum + size, deleted * ROW_BYTES.event));
   await sql.run(
@@ -32,6 +39,9 @@ async function releaseEvents(sql: Sql, seqs: readonly number[], keepIdsFrom: num
     Buffer.alloc(0),
     seqs,
   );
+  const staying = new Set(candidates);
+  for (const seq of seqs) staying.delete(seq);
+  return staying;
 }
 
 interface Candidate extends Sized, Position {
@@ -58,8 +68,15 @@ function deleteDeliveries(
       sql,
       candidates.map(({ key }) => key),
       async () => {
-        const doomed = await sql.all<{ seq: number; event_seq: number; state: DeliveryState; key: EndpointKey }>(
-          "SELECT d.seq, d.event_seq, d.state, p.key FROM deliveries d CROSS JOIN endpoints p WHERE p.id = d.endpoint_id AND d.seq IN (?) AND d.finished_at < ?",
+        const doomed = await sql.all<{
+          seq: number;
+          event_seq: number;
+          given_to: number;
+          state: DeliveryState;
+          key: EndpointKey;
+        }>(
+          `SELECT d.seq, d.event_seq, CASE WHEN d.is_call = 1 THEN ${ANY_ENDPOINT} ELSE p.id END AS given_to, d.state, p.key
+           FROM deliveries d CROSS JOIN endpoints p WHERE p.id = d.endpoint_id AND d.seq IN (?) AND d.finished_at < ?`,
           await withBatchMembers(
             sql,
             candidates.map(({ seq }) => seq),
@@ -78,14 +95,16 @@ function deleteDeliveries(
           "UPDATE events SET had_failure = 1 WHERE seq IN (?)",
           failures.map(({ event_seq }) => event_seq),
         );
-        const unused = await sql.all<{ seq: number }>(
-          "SELECT e.seq FROM events e WHERE e.seq IN (?) AND NOT EXISTS (SELECT 1 FROM deliveries d WHERE d.event_seq = e.seq)",
-          doomed.map(({ event_seq }) => event_seq),
-        );
-        await releaseEvents(
+        const staying = await releaseEvents(
           sql,
-          unused.map(({ seq }) => seq),
+          doomed.map(({ event_seq }) => event_seq),
           keepIdsFrom,
+        );
+        await sql.insertNew(
+          PRUNED,
+          doomed
+            .filter(({ event_seq }) => staying.has(event_seq))
+            .map(({ event_seq, given_to }) => ({ event_seq, endpoint_id: given_to })),
         );
         return doomed.length;
       },

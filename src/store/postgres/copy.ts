@@ -19,6 +19,7 @@ const TABLES = {
   notices: { key: ["seq"], size: "0" },
   events: { key: ["seq"], size: "size" },
   deliveries: { key: ["seq"], size: "0" },
+  pruned_deliveries: { key: ["event_seq", "endpoint_id"], size: "0" },
   attempts: {
     key: ["delivery_seq", "number"],
     size: "coalesce(length(request_body), 0) + coalesce(length(response_body), 0)",
@@ -116,7 +117,7 @@ export async function copyStore(
   onWait: (cause: string) => void,
 ): Promise<{ deliveries: number; pending: number; before: boolean }> {
   if (!existsSync(join(directory, SQLITE_FILE))) throw new UserError(`there is no ${SQLITE_FILE} in ${directory}`);
-  const sqlite = openSqlite(directory, "even if moved");
+  const sqlite = openSqlite(directory, "to move it");
   try {
     const { client } = await connectAndMigrate(to, onWait);
     try {

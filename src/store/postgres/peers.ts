@@ -54,6 +54,10 @@ export class PostgresPeers implements Peers {
     return this.session !== undefined && performance.now() < this.pingedAt + SILENCE_MS;
   }
 
+  get accompanied(): boolean {
+    return this.willing.some((id) => id !== this.self);
+  }
+
   isGone(id: number): boolean {
     if (this.alive.has(id) || !this.present) return false;
     const since = this.missingSince.get(id) ?? performance.now();

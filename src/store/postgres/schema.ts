@@ -1,6 +1,6 @@
 import type pg from "pg";
 import { UserError } from "../../core/runtime/errors.js";
-import { migrationsFrom, SCHEMA_VERSION } from "../migrations.js";
+import { migrationsFrom, SCHEMA_VERSION, usableFromQuery } from "../migrations.js";
 
 const MIGRATION_LOCK = 0x686f6f6b;
 /** The first with idle_session_timeout, by which a frozen replica is found out. */
@@ -39,7 +39,12 @@ export async function migrate(client: pg.ClientBase): Promise<StoreMark> {
   const {
     rows: [mark = { version: 0, copied_from: null, copying: false }],
   } = await client.query<StoreMark>("SELECT * FROM hookferry");
-  for (const script of migrationsFrom(mark.version, { key: "BIGINT PRIMARY KEY", bytes: "BYTEA" })) {
+  const newer =
+    mark.version > SCHEMA_VERSION
+      ? await client.query<{ usable_from: number }>(usableFromQuery(mark.version))
+      : undefined;
+  const dialect = { key: "BIGINT PRIMARY KEY", bytes: "BYTEA" };
+  for (const script of migrationsFrom(mark.version, dialect, newer?.rows[0]?.usable_from)) {
     // Byte order, as in SQLite: ranges of keys depend on it, and it is the quickest to compare.
     await client.query(script.replace(/\bTEXT\b/g, 'TEXT COLLATE "C"'));
   }

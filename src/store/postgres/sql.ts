@@ -104,6 +104,7 @@ export class PostgresSql implements Sql {
   }
 
   async nextSeqs(count: number): Promise<number[]> {
+    if (count === 0) return [];
     const [row] = await this.all<{ seqs: string }>(
       "SELECT string_agg(nextval('seqs')::text, ',') AS seqs FROM generate_series(1, ?::int)",
       count,
@@ -113,6 +114,10 @@ export class PostgresSql implements Sql {
 
   grew(bytes: number): void {
     this.grownBytes += bytes;
+  }
+
+  scrubbing(work: () => Promise<void>): Promise<void> {
+    return work();
   }
 
   private insertRows<Name extends string>(

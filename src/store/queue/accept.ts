@@ -1,14 +1,16 @@
 // An event and all of its deliveries are one commit, under the locks of their endpoints. So no event is ever stored for
 // only some of its endpoints, and within an endpoint the order of deliveries is the order of the 202s.
+
 import { uuidV7 } from "../../core/formats/uuid.js";
 import type { DeliveryState } from "../../core/model/delivery.js";
-import type { WebhookEvent } from "../../core/model/event.js";
+import type { EventHead, WebhookEvent } from "../../core/model/event.js";
+import type { Target } from "../../core/model/subscription.js";
 import { columns, ROW_BYTES, type Rows, type Sql } from "../database.js";
 import { type EndpointRow, moveCount, notify, type RowOf } from "../rows/endpoints.js";
-import { EVENT, eventRow, visibleCount } from "../rows/events.js";
+import { EVENT, eventRow, UNMATCHED, visibleCount } from "../rows/events.js";
 import type { Receipt, Submission } from "../store.js";
 
-const NEW_DELIVERY = columns("deliveries", {
+export const NEW_DELIVERY = columns("deliveries", {
   seq: "int",
   id: "text",
   endpoint_id: "int",
@@ -31,6 +33,56 @@ export interface TimedSubmission extends Submission {
   readonly now: number;
   /** Set for a synchronous call, which its caller sends. */
   readonly overdueAt?: number;
+}
+
+interface Making extends Omit<Target, "endpoint"> {
+  readonly seq: number;
+  readonly eventSeq: number;
+  readonly event: EventHead;
+  readonly now: number;
+  readonly overdueAt?: number;
+  /** Makes it a failed delivery. */
+  readonly error?: string;
+}
+
+/** The row of a new delivery, which is counted for its endpoint. */
+export function newDelivery(
+  row: EndpointRow,
+  { seq, eventSeq, event, now, overdueAt, unscreened, alone, error }: Making,
+): DeliveryRow & { readonly id: string; readonly created_at: number } {
+  // Clocks step back, and replicas' clocks differ. Within an endpoint, time must agree with the order of acceptance.
+  const createdAt = Math.max(now, row.memo.lastCreatedAt ?? 0);
+  row.memo.lastCreatedAt = createdAt;
+  const id = uuidV7(createdAt);
+  const state = error ? "failed" : "pending";
+  moveCount(row, undefined, state);
+  return {
+    seq,
+    id,
+    endpoint_id: row.id,
+    event_seq: eventSeq,
+    type: event.type,
+    state,
+    created_at: createdAt,
+    due_at: error ? null : (overdueAt ?? createdAt),
+    subject: event.subject,
+    unscreened: unscreened ? 1 : 0,
+    is_call: overdueAt === undefined ? 0 : 1,
+    batch_id: alone ? id : null,
+    finished_at: error ? createdAt : null,
+    error,
+  };
+}
+
+/** A sender that posts again what a source's filter failed on is not repeating itself: that event has gone nowhere. */
+async function dropLeftOut(sql: Sql, { namespace, id, source, context }: WebhookEvent): Promise<boolean> {
+  if (!source?.startsWith("/sources/") || context?.leftOut) return false;
+  const [gone] = await sql.all<{ size: number }>(
+    `DELETE FROM events WHERE id = ? AND namespace = ? AND source = ? AND orphan + 0 = ${UNMATCHED} AND context LIKE '%"leftOut":%' RETURNING size`,
+    ...[id, namespace, source],
+  );
+  if (gone) sql.grew(-gone.size - ROW_BYTES.event);
+  return gone !== undefined;
 }
 
 /** The numbers that `accept` gives out. Taken while the endpoints are locked, they follow the order of commits. */
@@ -65,6 +117,10 @@ export async function accept(
     numbered.map(({ eventSeq, event, targets, now }) => eventRow(eventSeq, event, targets, now)),
   );
 
+  for (const { eventSeq, event, targets, now } of inserted.size < numbered.length ? numbered : []) {
+    if (inserted.has(eventSeq) || !(await dropLeftOut(sql, event))) continue;
+    for (const seq of await sql.insertNew(EVENT, [eventRow(eventSeq, event, targets, now)])) inserted.add(seq);
+  }
   const rows: DeliveryRow[] = [];
   const fresh = numbered.map(({ eventSeq, event, targets, now, overdueAt }): Receipt | undefined => {
     if (!inserted.has(eventSeq)) return undefined;
@@ -73,32 +129,13 @@ export async function accept(
     const queued = targets.flatMap(({ endpoint, unscreened, alone }) => {
       const row = rowOf(endpoint);
       const seq = seqs.next().value as number;
-      // Clocks step back, and replicas' clocks differ. Within an endpoint, time must agree with the order of acceptance.
-      const createdAt = Math.max(now, row.memo.lastCreatedAt ?? 0);
-      row.memo.lastCreatedAt = createdAt;
-      const id = uuidV7(createdAt);
       const error =
         row.counts.pending >= maxBacklog
           ? `not sent, because ${maxBacklog} deliveries were pending (--max-backlog)`
           : undefined;
-      const state = error ? "failed" : "pending";
-      rows.push({
-        seq,
-        id,
-        endpoint_id: row.id,
-        event_seq: eventSeq,
-        type: event.type,
-        state,
-        created_at: createdAt,
-        due_at: error ? null : (overdueAt ?? createdAt),
-        subject: event.subject,
-        unscreened: unscreened ? 1 : 0,
-        is_call: overdueAt === undefined ? 0 : 1,
-        batch_id: alone ? id : null,
-        finished_at: error ? createdAt : null,
-        error,
-      });
-      moveCount(row, undefined, state);
+      const made = newDelivery(row, { seq, eventSeq, event, now, overdueAt, unscreened, alone, error });
+      const { id, created_at: createdAt } = made;
+      rows.push(made);
       if (error) {
         row.activity = { ...row.activity, lastError: error, lastFailureAt: now };
         notify(row, { kind: "delivery.failed", at: now, reason: error, deliveryId: id, eventType: event.type });

@@ -79,6 +79,7 @@ export async function retire(sql: Sql, row: EndpointRow, now: number): Promise<b
   // A later endpoint of this name inherits the log and its counts, but not this receiver's ill health.
   row.activity = { ...noActivity(), failedAttempts: row.activity.failedAttempts };
   row.declaration = undefined;
+  row.memo.filter = undefined;
   // A replica that is a moment behind may yet add a delivery. That one then gets a grace of its own.
   if (pending.length < BULK_STEP) row.deletedAt = undefined;
   row.changed = true;

@@ -42,6 +42,7 @@ interface Current {
   finished_at: number | null;
   attempts: number;
   excused_attempts: number;
+  erased: number;
   error: string | null;
 }
 
@@ -52,7 +53,7 @@ type AttemptRow = Rows<keyof typeof ATTEMPT.types>[number];
 export async function readUnsettled(sql: Sql, settlements: readonly Settlement[]): Promise<Current[]> {
   if (settlements.length === 0) return [];
   return sql.all<Current>(
-    "SELECT seq, id, type, subject, state, finished_at, attempts, excused_attempts, error FROM deliveries WHERE seq IN (?)",
+    "SELECT seq, id, type, subject, state, finished_at, attempts, excused_attempts, erased, error FROM deliveries WHERE seq IN (?)",
     settlements.flatMap(({ seqs }) => seqs),
   );
 }
@@ -75,11 +76,15 @@ export async function settle(
     const [first] = members;
     // A settlement comes again if the answer to its commit was lost.
     if (!first || first.attempts >= attempt.number) return [];
+    const next = members.find(({ state }) => state === "pending");
+    const kept = members.some(({ erased }) => erased)
+      ? { ...attempt, request: undefined, requestBody: undefined, responseBody: undefined }
+      : attempt;
     for (const member of members) {
       unsettled.delete(member.seq);
-      const outcome = outcomeOf(member, settlement, member === first);
+      const outcome = outcomeOf(member, settlement, member === next);
       outcomes.push(outcome);
-      attempts.push(attemptRow(member, attempt, member === first));
+      attempts.push(attemptRow(member, kept, member === first));
       moveCount(row, member.state, outcome.state);
       if (member.state === "pending" && verdict.kind === "failed")
         notify(row, noticeOf("delivery.failed", member, settlement, verdict.reason));

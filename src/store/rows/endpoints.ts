@@ -2,9 +2,10 @@ import { uuidV7 } from "../../core/formats/uuid.js";
 import { type Activity, noActivity } from "../../core/model/activity.js";
 import type { Declaration } from "../../core/model/declaration.js";
 import type { DeliveryState, EndpointKey } from "../../core/model/delivery.js";
+import type { FilterHealth } from "../../core/model/filter-health.js";
 import { becomesEvent, type Mailbox, mailTimes, type Notice, withNotice } from "../../core/model/notice.js";
 import { columns, type Sql } from "../database.js";
-import type { Position } from "../log/history.js";
+import type { BackfillProgress, Position } from "../log/history.js";
 import type { EndpointRecord, SendState } from "../store.js";
 import { JsonMemo } from "./json-memo.js";
 
@@ -32,6 +33,8 @@ export interface Memo {
   retentionMs?: number;
   /** How far the replay that an annotation asked for has come. */
   replaying?: { readonly token: string; readonly startedAt: number; readonly after: Position; readonly count: number };
+  backfilling?: BackfillProgress;
+  filter?: FilterHealth;
   /** There has been bad news since the last success. */
   troubled?: boolean;
   mailbox?: Mailbox;
@@ -204,6 +207,8 @@ export function toRecord({
     activity,
     handled: memo.handled ?? {},
     subscribedAt: memo.subscribedAt,
+    filter: memo.filter,
+    backfilling: memo.backfilling,
     declaration,
     deletedAt,
   };

@@ -1,5 +1,6 @@
 import { isClusterKey } from "../../core/model/delivery.js";
 import type { EventContext, EventHead, WebhookEvent } from "../../core/model/event.js";
+import { OWN_SOURCE } from "../../core/model/event.js";
 import type { Target } from "../../core/model/subscription.js";
 import { columns, type Rows } from "../database.js";
 
@@ -28,6 +29,20 @@ export const ID_ONLY = 2;
 export function visibleCount(targets: readonly Target[]): number {
   return targets.reduce((count, { endpoint }) => count + (isClusterKey(endpoint) ? 0 : 1), 0);
 }
+
+/** One of Hookferry's own events is stored only if it is wanted, so with no deliveries here it would betray a cluster endpoint. */
+export function isVisible({
+  source,
+  deliveryCount,
+}: {
+  readonly source?: string;
+  readonly deliveryCount: number;
+}): boolean {
+  return deliveryCount > 0 || !source?.startsWith(OWN_SOURCE);
+}
+
+/** The same, on `events e`. */
+export const VISIBLE = `(e.deliveries > 0 OR substr(e.source, 1, ${OWN_SOURCE.length}) <> '${OWN_SOURCE}')`;
 
 export function eventRow(
   seq: number,

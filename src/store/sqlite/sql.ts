@@ -4,16 +4,26 @@ import type { Columns, Rows, Sql, Value } from "../database.js";
 export class SqliteSql implements Sql {
   readonly forUpdate = "";
   private readonly statements = new Map<string, Sqlite.Statement<unknown[]>>();
-  private lastSeq: number;
+  private lastSeq = 0;
+  private dataVersion: unknown;
 
-  constructor(private readonly db: Sqlite.Database) {
+  constructor(private readonly db: Sqlite.Database) {}
+
+  /** Call it on taking the write lock. During a handover, the other process gives out numbers too. */
+  catchUp(): void {
+    const version = this.prepare("PRAGMA data_version").pluck().get();
+    if (version === this.dataVersion) return;
+    this.dataVersion = version;
     const highest = [
       "max(id) FROM endpoints",
       "max(seq) FROM events",
       "max(seq) FROM deliveries",
       "max(seq) FROM notices",
     ];
-    this.lastSeq = Math.max(...highest.map((query) => Number(db.prepare(`SELECT ${query}`).pluck().get())));
+    this.lastSeq = Math.max(
+      this.lastSeq,
+      ...highest.map((query) => Number(this.prepare(`SELECT ${query}`).pluck().get())),
+    );
   }
 
   async all<Row>(text: string, ...params: (Value | readonly Value[])[]): Promise<Row[]> {
@@ -43,6 +53,11 @@ export class SqliteSql implements Sql {
   }
 
   grew(): void {}
+
+  async scrubbing(work: () => Promise<void>): Promise<void> {
+    this.db.pragma("secure_delete = ON");
+    await work().finally(() => this.db.pragma("secure_delete = OFF"));
+  }
 
   async nextSeqs(count: number): Promise<number[]> {
     return Array.from({ length: count }, () => ++this.lastSeq);

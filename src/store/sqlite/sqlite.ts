@@ -3,10 +3,12 @@ import { join } from "node:path";
 import Sqlite from "better-sqlite3";
 import { MiB } from "../../core/formats/size.js";
 import { codeOf, messageOf, UserError } from "../../core/runtime/errors.js";
+import { pause } from "../../core/runtime/loop.js";
 import type { Database, Sql } from "../database.js";
 import type { Usage } from "../maintenance/maintenance.js";
-import { migrationsFrom, SCHEMA_VERSION } from "../migrations.js";
+import { migrationsFrom, SCHEMA_VERSION, usableFromQuery } from "../migrations.js";
 import { StoreUnavailable } from "../store.js";
+import { type FileLock, tryLock } from "./file-lock.js";
 import { SqliteSql } from "./sql.js";
 
 export const SQLITE_FILE = "hookferry.db";
@@ -14,34 +16,40 @@ export const SQLITE_FILE = "hookferry.db";
 /** Left by `hookferry migrate`, since sending the old backlog again would duplicate it. */
 export const MOVED_FILE = "MOVED";
 
-/** The system drops this lock when its process dies. It is on a file of its own, so that a backup can still read the store. */
-function lockDirectory(directory: string): Sqlite.Database {
-  const lock = new Sqlite(join(directory, "hookferry.lock"), { timeout: 0 });
-  try {
-    return lock.exec("PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE");
-  } catch (error) {
-    lock.close();
-    if (codeOf(error) !== "SQLITE_BUSY") throw error;
-    throw new UserError(
-      `another process is using ${directory}. SQLite serves one replica; for more, use --database-url`,
-    );
+/** `first` refuses a directory that is in use, and lets a later process in. A store that is being moved is held alone. */
+export type Opening = "first" | "beside another" | "to move it";
+
+/** The lock is on a file of its own, so that a backup can still read the store. */
+function lockDirectory(directory: string, opening: Opening): FileLock {
+  const file = join(directory, "hookferry.lock");
+  if (opening !== "beside another") {
+    const alone = tryLock(file, "exclusive");
+    if (!alone)
+      throw new UserError(
+        `another process is using ${directory}. SQLite serves one replica: to take over from that process, give --handover; for more replicas, use --database-url`,
+      );
+    if (opening === "to move it") return alone;
+    alone.close();
   }
+  const shared = tryLock(file, "shared");
+  if (!shared) throw new StoreUnavailable(`another process holds ${directory} alone`);
+  return shared;
 }
 
-export function openSqlite(directory: string, evenIf?: "even if moved"): Database {
-  if (!evenIf && existsSync(join(directory, MOVED_FILE))) {
+export function openSqlite(directory: string, opening: Opening = "first"): Database {
+  if (opening !== "to move it" && existsSync(join(directory, MOVED_FILE))) {
     throw new UserError(
       `the store in ${directory} has been moved to PostgreSQL: give --database-url, or delete the file ${MOVED_FILE} there to go back to it`,
     );
   }
-  let lock: Sqlite.Database | undefined;
+  let lock: FileLock | undefined;
   const file = join(directory, SQLITE_FILE);
   let db: Sqlite.Database | undefined;
   try {
     mkdirSync(directory, { recursive: true, mode: 0o700 });
-    lock = lockDirectory(directory);
+    lock = lockDirectory(directory, opening);
     createPrivately(file);
-    db = new Sqlite(file, { timeout: 2000 });
+    db = new Sqlite(file, { timeout: 60_000 });
     db.pragma("journal_mode = WAL");
     // With NORMAL, the default under WAL, a power cut could take back a commit that was answered with 202.
     db.pragma("synchronous = FULL");
@@ -51,11 +59,15 @@ export function openSqlite(directory: string, evenIf?: "even if moved"): Databas
     db.pragma("wal_autocheckpoint = 3000");
     db.pragma("journal_size_limit = 33554432");
     migrate(db);
+    // SQLite's own waits grow to 100 ms, in which a busy peer takes the lock again. `read` asks more often.
+    db.pragma("busy_timeout = 0");
     return new SqliteDatabase(db, lock);
   } catch (error) {
     db?.close();
     lock?.close();
-    throw error instanceof UserError ? error : new UserError(`cannot open the store ${file}: ${messageOf(error)}`);
+    throw error instanceof UserError || error instanceof StoreUnavailable
+      ? error
+      : new UserError(`cannot open the store ${file}: ${messageOf(error)}`);
   }
 }
 
@@ -71,11 +83,15 @@ function createPrivately(file: string): void {
 function migrate(db: Sqlite.Database): void {
   db.transaction(() => {
     const current = db.pragma("user_version", { simple: true }) as number;
-    const scripts = migrationsFrom(current, { key: "INTEGER PRIMARY KEY", bytes: "BLOB" });
+    const isNewer = current > SCHEMA_VERSION && (db.pragma("table_info(formats)") as unknown[]).length > 0;
+    const usableFrom = isNewer ? (db.prepare(usableFromQuery(current)).pluck().get() as number | undefined) : undefined;
+    const scripts = migrationsFrom(current, { key: "INTEGER PRIMARY KEY", bytes: "BLOB" }, usableFrom);
     for (const script of scripts) db.exec(script);
     if (scripts.length > 0) db.pragma(`user_version = ${SCHEMA_VERSION}`);
   }).immediate();
 }
+
+const BUSY_MS = 2000;
 
 class SqliteDatabase implements Database {
   private readonly sql: SqliteSql;
@@ -84,7 +100,7 @@ class SqliteDatabase implements Database {
 
   constructor(
     private readonly db: Sqlite.Database,
-    private readonly lock: Sqlite.Database,
+    private readonly lock: FileLock,
   ) {
     this.sql = new SqliteSql(db);
   }
@@ -93,6 +109,7 @@ class SqliteDatabase implements Database {
     return this.read(async (sql) => {
       await sql.run("BEGIN IMMEDIATE");
       try {
+        this.sql.catchUp();
         const result = await work(sql);
         await sql.run("COMMIT");
         return result;
@@ -104,7 +121,7 @@ class SqliteDatabase implements Database {
 
   read<T>(work: (sql: Sql) => Promise<T>): Promise<T> {
     const result = this.turn
-      .then(() => work(this.sql))
+      .then(() => this.whenFree(work))
       .catch((error: unknown) => {
         if (codeOf(error) === "SQLITE_FULL") throw new StoreUnavailable("the store is full");
         const unavailable =
@@ -113,6 +130,17 @@ class SqliteDatabase implements Database {
       });
     this.turn = result.catch(() => {});
     return result;
+  }
+
+  /** A transaction can find the store busy only as it begins, so running `work` again repeats nothing. */
+  private async whenFree<T>(work: (sql: Sql) => Promise<T>): Promise<T> {
+    for (const deadline = Date.now() + BUSY_MS; ; await pause(1)) {
+      try {
+        return await work(this.sql);
+      } catch (error) {
+        if (!codeOf(error).startsWith("SQLITE_BUSY") || Date.now() > deadline) throw error;
+      }
+    }
   }
 
   /** Pages that pruning has freed are used again, so the file need never shrink. */

@@ -60,7 +60,10 @@ describe.concurrent("the sink refuses", () => {
       });
     }
     expect(await local.at("/events/a", { body: '{"broken":' })).toMatchObject({ status: 400 });
-    expect(await local.at("/events")).toMatchObject({ status: 405, headers: { allow: "POST" } });
+    expect(await local.at("/events", { method: "PUT" })).toMatchObject({
+      status: 405,
+      headers: { allow: "GET, POST, DELETE" },
+    });
     expect(await local.at("/events/%zz", { body: "1" })).toMatchObject({ status: 404 });
     expect(await local.at("/endpoints/none")).toMatchObject({ status: 404 });
     await local.send(GOOD);

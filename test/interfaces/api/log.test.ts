@@ -222,7 +222,7 @@ describe.concurrent("the delivery log", () => {
     const paths = Object.keys(document.paths)
       .filter((path) => !path.includes("/cluster/"))
       .sort();
-    expect(paths).toHaveLength(14);
+    expect(paths).toHaveLength(18);
     for (const path of paths) {
       for (const [method, { responses }] of Object.entries(document.paths[path])) {
         const url = path
@@ -230,8 +230,11 @@ describe.concurrent("the delivery log", () => {
           .replace("{name}", "crm")
           .replace("{id}", id)
           .replace("{typeOrId}", "a");
-        const body = method === "post" && !/(replay|cancel)$/.test(path) ? { type: "a", data: 1 } : undefined;
-        const answer = await local.call(url, { method: method.toUpperCase(), body });
+        const body = method === "post" && !/(replay|cancel|backfill)$/.test(path) ? { type: "a", data: 1 } : undefined;
+        const answer = await local.call(
+          method === "delete" ? `${url}?dryRun=true${url.endsWith("/events") ? "&subject=s" : ""}` : url,
+          { method: method.toUpperCase(), body },
+        );
         const ajv = new Ajv2020({ strict: false, validateFormats: false });
         ajv.validate(responses[answer.status]?.content["application/json"].schema ?? false, answer.body);
         expect([path, ajv.errors]).toEqual([path, null]);

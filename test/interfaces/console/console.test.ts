@@ -67,6 +67,7 @@ test("the console shows why deliveries failed, and replays them, by keyboard too
   await press("crm");
   await press("Replay failed");
   await page.getByRole("dialog").waitFor();
+  await sees("2 deliveries will be sent.");
   await press("Replay");
   await sees("Replayed 2 deliveries.");
   await local.reaches("crm", { deliveries: { delivered: 3, failed: 0, pending: 0 } });
@@ -93,4 +94,32 @@ test("the console shows why deliveries failed, and replays them, by keyboard too
   await expect(page.evaluate(() => document.body.insertAdjacentHTML("beforeend", "<b>"))).rejects.toThrow(
     "TrustedHTML",
   );
+});
+
+test("the console lists events that reached nobody, backfills them, and erases one", async ({ rig }) => {
+  const receiver = await rig.receiver();
+  const local = await rig.local([endpoint("crm", { url: receiver.url, filter: "data.totl > 1" })]);
+  await local.send([1, 2, 3, 4, 5].map((total) => ({ type: "order.created", id: `o${total}`, data: { total } })));
+  const { page, complaints } = await openPage(rig);
+  const sees = (text: string) => page.getByText(text).first().waitFor();
+  await page.goto(`${local.api}/console#/namespaces/default/endpoints/crm`);
+  await sees('did you mean "total"?');
+
+  await page.getByRole("link", { name: "Events" }).click();
+  await page.getByLabel("Fate").selectOption("Reached no endpoint");
+  await page.getByRole("button", { name: "Find" }).click();
+  await page.getByRole("link", { name: "o5" }).click();
+  await page.getByRole("button", { name: "Erase…" }).click();
+  await page.getByRole("dialog").getByRole("button", { name: "Erase" }).click();
+  await sees("it has been erased");
+
+  local.write([endpoint("crm", { url: receiver.url, filter: "data.total > 1" })]);
+  await local.reaches("crm", { observedGeneration: 2 });
+  await page.goto(`${local.api}/console#/namespaces/default/endpoints/crm`);
+  await page.getByRole("button", { name: "Backfill" }).click();
+  await sees("3 deliveries will be sent.");
+  await page.getByRole("dialog").getByRole("button", { name: "Backfill" }).click();
+  await sees("Backfilled 3 deliveries.");
+  await receiver.received(3);
+  expect([complaints, receiver.bodies.map(({ id }) => id).sort()]).toEqual([[], ["o2", "o3", "o4"]]);
 });

@@ -776,6 +776,30 @@ spec:
                     - failed
                     - failedAttempts
                     - consecutiveFailures
+                filter:
+                  description: What `spec.filter` has made of events.
+                  type: object
+                  properties:
+                    matched:
+                      type: integer
+                      format: int64
+                      description: Evaluations that were true.
+                    rejected:
+                      type: integer
+                      format: int64
+                      description: Evaluations that were false.
+                    errors:
+                      type: integer
+                      format: int64
+                      description: Evaluations that failed, such as on a missing key.
+                    lastError:
+                      description: Why the last of those failed.
+                      type: string
+                      maxLength: 1024
+                  required:
+                    - matched
+                    - rejected
+                    - errors
                 lastSuccessTime:
                   description: When an attempt last succeeded.
                   type: string
@@ -787,7 +811,7 @@ spec:
                   maxLength: 64
                   format: date-time
                 lastError:
-                  description: Why that attempt failed.
+                  description: What is wrong with the configuration or the filter, or else why that attempt failed.
                   type: string
                   maxLength: 1024
                 recentAttempts:
@@ -828,6 +852,10 @@ spec:
                       - time
                       - succeeded
                       - durationMs
+                backfilled:
+                  description: "While the backfill of an annotation is under way: the deliveries made so far."
+                  type: integer
+                  format: int64
                 handled:
                   description: The token of each request annotation that has been carried out.
                   type: object
@@ -839,6 +867,9 @@ spec:
                       type: string
                       maxLength: 256
                     replay:
+                      type: string
+                      maxLength: 256
+                    backfill:
                       type: string
                       maxLength: 256
                     test:

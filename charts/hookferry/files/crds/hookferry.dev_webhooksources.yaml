@@ -314,13 +314,37 @@ spec:
                   description: Requests refused, and items skipped.
                   type: integer
                   format: int64
+                filter:
+                  description: What `spec.filter` has made of items.
+                  type: object
+                  properties:
+                    matched:
+                      type: integer
+                      format: int64
+                      description: Evaluations that were true.
+                    rejected:
+                      type: integer
+                      format: int64
+                      description: Evaluations that were false.
+                    errors:
+                      type: integer
+                      format: int64
+                      description: Evaluations that failed, such as on a missing key.
+                    lastError:
+                      description: Why the last of those failed.
+                      type: string
+                      maxLength: 1024
+                  required:
+                    - matched
+                    - rejected
+                    - errors
                 lastEventTime:
                   description: When an event was last stored.
                   type: string
                   maxLength: 64
                   format: date-time
                 lastError:
-                  description: Why something was last rejected.
+                  description: What is wrong with the configuration or the filter, or else why something was last rejected.
                   type: string
                   maxLength: 1024
               default:

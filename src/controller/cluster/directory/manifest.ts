@@ -27,6 +27,8 @@ export interface LineProblem {
 export interface Manifest {
   readonly objects: readonly ManifestObject[];
   readonly problems: readonly LineProblem[];
+  /** It has no document at all, or only comments. */
+  readonly isEmpty?: boolean;
 }
 
 const strings = z.record(z.string(), z.string());
@@ -76,6 +78,7 @@ export function parseManifest(source: string): Manifest {
   const lineCounter = new LineCounter();
   const objects: ManifestObject[] = [];
   const problems: LineProblem[] = [];
+  let documents = 0;
   // Pretty errors quote the file, which may hold a Secret.
   const options = {
     version: "1.1",
@@ -102,6 +105,7 @@ export function parseManifest(source: string): Manifest {
       problems.push({ line: lineCounter.linePos(aliasOffset(document)).line, message });
       continue;
     }
+    if (value !== null && value !== undefined) documents++;
     const { kind, items } = (value ?? {}) as { kind?: unknown; items?: unknown };
     const listed = typeof kind === "string" && kind.endsWith("List") && Array.isArray(items);
     const entries: [FieldPath, unknown][] = listed ? items.map((item, i) => [["items", i], item]) : [[[], value]];
@@ -113,7 +117,7 @@ export function parseManifest(source: string): Manifest {
       else objects.push({ ...found, lineOf });
     }
   }
-  return { objects, problems };
+  return { objects, problems, isEmpty: documents + problems.length === 0 };
 }
 
 /** An object of ours, or what is wrong with it. Other tools' objects are neither. */

@@ -63,7 +63,12 @@ export async function review(api: Api, token: string, access: Access): Promise<D
 }
 
 function explainRefusal(user: string, { namespace, verb, resource, subresource }: Access): string {
-  const role = verb === "create" ? "hookferry-publisher" : verb === "update" ? "hookferry-editor" : "hookferry-viewer";
+  const role =
+    verb === "create"
+      ? "hookferry-publisher"
+      : verb === "get" || verb === "list"
+        ? "hookferry-viewer"
+        : "hookferry-editor";
   const account = /^system:serviceaccount:(.+)$/.exec(user)?.[1];
   const subject = account ? `--serviceaccount ${account}` : `--user ${user}`;
   const binding = namespace ? `kubectl -n ${namespace} create rolebinding` : "kubectl create clusterrolebinding";

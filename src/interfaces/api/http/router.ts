@@ -14,8 +14,11 @@ export interface Call {
   readonly body: () => Promise<Buffer>;
 }
 
+export const METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"] as const;
+export type Method = (typeof METHODS)[number];
+
 export interface Route {
-  readonly method: "GET" | "POST";
+  readonly method: Method;
   /** With `:name` for one step, and `*` for the rest. */
   readonly path: string;
   readonly handle: (call: Call) => Promise<Reply>;
@@ -42,7 +45,7 @@ export function router({ routes, limits, log, admit, hint, onRefused }: RouterOp
   for (const route of routes) tree.on(route.method, route.path, () => {}, route);
 
   function unrouted({ url = "", method }: IncomingMessage): Problem {
-    const allow = (["GET", "POST"] as const).filter((other) => tree.find(other, url)).join(", ");
+    const allow = METHODS.filter((other) => tree.find(other, url)).join(", ");
     return allow
       ? new Problem(405, `${method} is not allowed here; use ${allow}`, { headers: { allow } })
       : new Problem(404, `no such route; ${hint}`);

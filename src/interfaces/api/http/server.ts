@@ -3,6 +3,7 @@ import { createServer, type RequestListener, type Server, type ServerResponse } 
 import { createServer as createTlsServer } from "node:https";
 import type { AddressInfo } from "node:net";
 import { messageOf, UserError } from "../../../core/runtime/errors.js";
+import { pause } from "../../../core/runtime/loop.js";
 import { Slots } from "../../../core/runtime/slots.js";
 import type { ServerCertificate } from "./certificate.js";
 
@@ -14,6 +15,11 @@ export interface ListenAddress {
 
 export interface Listener {
   readonly url: string;
+  /**
+   * Goes on serving, but ends each connection with its next answer, until requests stop coming or `mostMs` has passed.
+   * A Service leaves open connections where they are, and closing an idle one can cross with the client's next request.
+   */
+  sendClientsAway(mostMs: number): Promise<void>;
   /** Takes no more connections, and gives requests under way `graceMs` to finish. */
   close(graceMs: number): Promise<void>;
 }
@@ -25,6 +31,8 @@ const TIMEOUTS = {
   // Longer than the idle limit of common proxies, so that they are the ones to close.
   keepAliveTimeout: 95_000,
 };
+
+const QUIET_MS = 1000;
 
 function newServer(certificate: ServerCertificate | undefined): Server {
   if (!certificate) return createServer(TIMEOUTS);
@@ -41,10 +49,12 @@ export async function listen(
   certificate?: ServerCertificate,
 ): Promise<Listener> {
   const open = new Slots<ServerResponse>();
+  let [requests, leaving] = [0, false];
   const tracked: RequestListener = (request, response) => {
     const slot = open.add(response);
     response.once("close", () => open.take(slot));
-    if (!server.listening) response.shouldKeepAlive = false;
+    requests++;
+    if (leaving || !server.listening) response.shouldKeepAlive = false;
     handler(request, response);
   };
   // Handling "Expect: 100-continue" ourselves lets a request be refused before its body is sent.
@@ -59,6 +69,17 @@ export async function listen(
   const bound = server.address() as AddressInfo;
   return {
     url: `${certificate ? "https" : "http"}://${bound.family === "IPv6" ? `[${bound.address}]` : bound.address}:${bound.port}`,
+    sendClientsAway: async (mostMs) => {
+      leaving = true;
+      for (const response of open.values()) response.shouldKeepAlive = false;
+      const deadline = Date.now() + mostMs;
+      for (
+        let seen = -1;
+        seen < requests && Date.now() < deadline;
+        await pause(Math.min(QUIET_MS, deadline - Date.now()))
+      )
+        seen = requests;
+    },
     close: async (graceMs) => {
       const closed = once(server.close(), "close");
       for (const response of open.values()) response.shouldKeepAlive = false;

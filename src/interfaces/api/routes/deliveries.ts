@@ -2,7 +2,7 @@ import type { EndpointController } from "../../../controller/endpoints/controlle
 import { conditionsOf } from "../../../controller/status/conditions.js";
 import { quote } from "../../../core/formats/text.js";
 import { isoTime } from "../../../core/formats/time.js";
-import { readTimeArgument } from "../../../core/formats/time-argument.js";
+import { endpointKey } from "../../../core/model/delivery.js";
 import { Problem } from "../../../core/runtime/problem.js";
 import type { DeliveryDetail } from "../../../store/log/history.js";
 import type { Store } from "../../../store/store.js";
@@ -11,7 +11,9 @@ import { json } from "../http/exchange.js";
 import type { Call } from "../http/router.js";
 import { fromToken, parameters, toToken } from "../parameters.js";
 import * as api from "../schemas.js";
+import { listOf, readSelection, selectionWarnings, warningsOf } from "../selection.js";
 import { attemptView, deliveryView } from "../views.js";
+import { noSuchEndpoint } from "./endpoints.js";
 
 export interface LogOptions {
   readonly store: Store;
@@ -58,6 +60,20 @@ async function whyWaiting(
   return attempts > 0 && dueAt > Date.now() ? "It waits for its next retry." : undefined;
 }
 
+/** A deleted endpoint still has its log, so only a name that the store has never seen is a slip. */
+async function endpointWarnings(
+  { store, endpoints }: LogOptions,
+  namespace: string,
+  names: readonly string[] = [],
+): Promise<string[]> {
+  const absent = names.filter((name) => !endpoints.has(endpointKey(namespace, name)));
+  if (absent.length === 0) return [];
+  const stored = await store.endpoints(absent.map((name) => endpointKey(namespace, name)));
+  return absent
+    .filter((name) => !stored.some(({ key }) => key === endpointKey(namespace, name)))
+    .map((name) => noSuchEndpoint(endpoints, name, namespace));
+}
+
 export function logRoutes(options: LogOptions): ApiRoute[] {
   const { store } = options;
   return [
@@ -73,13 +89,16 @@ export function logRoutes(options: LogOptions): ApiRoute[] {
         answer: api.deliveries,
       },
       handle: async (call, namespace) => {
-        const { since, until, continue: token, limit, ...filter } = parameters(api.logQuery, call);
+        const { continue: token, limit, state, search, ...given } = parameters(api.logQuery, call);
+        const selection = readSelection(given, Date.now());
+        const names = listOf(given.endpoint, "endpoint");
         const [createdAt, seq = 0] = fromToken(token, 2) ?? [];
         const found = await store.deliveries({
-          ...filter,
+          ...selection,
           namespace,
-          since: readTimeArgument(since, "since", Date.now()),
-          until: readTimeArgument(until, "until", Date.now()),
+          endpoints: names,
+          state,
+          search,
           after: createdAt === undefined ? undefined : { createdAt, seq },
           limit: limit + 1,
         });
@@ -87,6 +106,10 @@ export function logRoutes(options: LogOptions): ApiRoute[] {
         return json(200, {
           items: found.slice(0, limit).map(deliveryView),
           continue: last && toToken(last.createdAt, last.seq),
+          ...warningsOf([
+            ...(await endpointWarnings(options, namespace, names)),
+            ...(token ? [] : await selectionWarnings(store, namespace, selection)),
+          ]),
         } satisfies api.Deliveries);
       },
     },

@@ -1,4 +1,5 @@
 import type { EndpointController } from "../../../controller/endpoints/controller.js";
+import { didYouMean } from "../../../core/formats/nearest.js";
 import { quote } from "../../../core/formats/text.js";
 import { isoTime } from "../../../core/formats/time.js";
 import { type EndpointKey, endpointKey, splitKey } from "../../../core/model/delivery.js";
@@ -21,20 +22,21 @@ export interface EndpointRouteOptions {
   readonly store: Store;
 }
 
-/** The endpoint that a route's `:name` stands for. */
-export function namedEndpoint(
-  controller: EndpointController,
-  { params: { name = "" } }: Call,
-  namespace: string,
-): EndpointKey {
+export function noSuchEndpoint(controller: EndpointController, name: string, namespace: string): string {
+  const names = controller.keysIn(namespace).map((key) => splitKey(key).name);
+  const what = namespace ? `endpoint ${quote(name)} in namespace "${namespace}"` : `cluster endpoint ${quote(name)}`;
+  return `there is no ${what}${didYouMean(name, names)}`;
+}
+
+export function existingEndpoint(controller: EndpointController, name: string, namespace: string): EndpointKey {
   const key = endpointKey(namespace, name);
   if (controller.has(key)) return key;
-  throw new Problem(
-    404,
-    namespace
-      ? `there is no endpoint ${quote(name)} in namespace "${namespace}"`
-      : `there is no cluster endpoint ${quote(name)}`,
-  );
+  throw new Problem(404, noSuchEndpoint(controller, name, namespace));
+}
+
+/** The endpoint that a route's `:name` stands for. */
+export function namedEndpoint(controller: EndpointController, { params }: Call, namespace: string): EndpointKey {
+  return existingEndpoint(controller, params.name ?? "", namespace);
 }
 
 async function traffic({ endpoints, store }: EndpointRouteOptions, namespace: string): Promise<api.Traffic> {

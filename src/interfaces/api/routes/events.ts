@@ -2,17 +2,17 @@ import { formatSize, MiB } from "../../../core/formats/size.js";
 import { quote } from "../../../core/formats/text.js";
 import { isoTime } from "../../../core/formats/time.js";
 import { splitKey } from "../../../core/model/delivery.js";
-import { OWN_SOURCE } from "../../../core/model/event.js";
 import { badField } from "../../../core/runtime/problem.js";
+import { isAbout } from "../../../endpoints/own-events.js";
 import type { EndpointTable } from "../../../endpoints/table.js";
 import type { LoggedEvent } from "../../../store/log/history.js";
 import type { Store } from "../../../store/store.js";
 import type { ApiRoute } from "../api-route.js";
-import { jsonText } from "../http/exchange.js";
-import type { Call } from "../http/router.js";
-import { parameters } from "../parameters.js";
+import { json, jsonText } from "../http/exchange.js";
+import { fromToken, parameters, toToken } from "../parameters.js";
 import * as api from "../schemas.js";
-import { deliveryView } from "../views.js";
+import { readSelection, selectionWarnings, warningsOf } from "../selection.js";
+import { deliveryView, eventView } from "../views.js";
 import { DELIVERIES, type LogOptions, notFound } from "./deliveries.js";
 
 interface EventOptions extends LogOptions {
@@ -21,9 +21,7 @@ interface EventOptions extends LogOptions {
 
 const SHOWN_DATA_BYTES = MiB;
 
-async function namedEvent(store: Store, call: Call, namespace: string): Promise<LoggedEvent> {
-  const id = call.params["*"] ?? "";
-  const { source } = parameters(api.eventQuery, call);
+export async function namedEvent(store: Store, namespace: string, id = "", source?: string): Promise<LoggedEvent> {
   if (id.includes("\0")) throw notFound("event", id, namespace);
   const sources = source === undefined ? await store.eventSources(namespace, id) : [source];
   if (sources.length > 1 && sources[0] !== "")
@@ -49,16 +47,15 @@ async function unmatched(
       changedAt > event.acceptedAt
         ? `the endpoint was created or edited after the event, at ${isoTime(changedAt)}`
         : undefined;
-    const isAbout = event.source === `${OWN_SOURCE}operator` && event.subject === name;
     const fixed = event.context?.test
       ? "a test event goes to one endpoint only"
-      : isAbout
+      : isAbout(event, key)
         ? "an event about an endpoint never goes to that endpoint"
-        : undefined;
+        : event.context?.leftOut && `its source left it out: ${event.context.leftOut}`;
     const otherwise =
       event.deliveries.length < event.deliveryCount
         ? "its delivery has been pruned from the log"
-        : "it matches now, and did not when the event came";
+        : "it matches now, and did not when the event came; a backfill would send it";
     return {
       endpoint: name,
       reason: fixed ?? ([table.mismatch(key, event, event.data), later].filter(Boolean).join("; ") || otherwise),
@@ -67,14 +64,9 @@ async function unmatched(
 }
 
 async function eventText(options: EventOptions, event: LoggedEvent): Promise<string> {
-  const { id, type, source, subject, timestamp, contentType, context, data, isJson, isPruned } = event;
+  const { contentType, context, data, isJson, isPruned } = event;
   const detail: api.EventDetail = {
-    id,
-    type,
-    source,
-    subject,
-    timestamp,
-    acceptedAt: isoTime(event.acceptedAt),
+    ...eventView(event),
     contentType,
     peer: context?.peer,
     forwardedFor: context?.forwardedFor,
@@ -82,8 +74,8 @@ async function eventText(options: EventOptions, event: LoggedEvent): Promise<str
     unmatched: await unmatched(options, event),
     dataOmitted: data
       ? undefined
-      : isPruned
-        ? "it has been pruned"
+      : isPruned || context?.erased
+        ? `it has been ${isPruned ? "pruned" : "erased"}`
         : `it is ${formatSize(event.size)}, and at most ${formatSize(SHOWN_DATA_BYTES)} is shown`,
     data_base64: isJson ? undefined : data?.toString("base64"),
   };
@@ -96,6 +88,35 @@ export function eventRoutes(options: EventOptions): ApiRoute[] {
   return [
     {
       method: "GET",
+      path: "/events",
+      needs: { verb: "list", ...DELIVERIES },
+      doc: { id: "listEvents", summary: "The kept events, newest first.", query: api.eventsQuery, answer: api.events },
+      handle: async (call, namespace) => {
+        const { continue: token, source, subject, unmatched, limit, ...given } = parameters(api.eventsQuery, call);
+        const selection = readSelection(given, Date.now());
+        const [createdAt, seq = 0] = fromToken(token, 2) ?? [];
+        const after = createdAt === undefined ? undefined : { createdAt, seq };
+        const { items, next } = await store.events({
+          ...selection,
+          namespace,
+          source,
+          subject,
+          unmatched,
+          after,
+          limit,
+        });
+        const warnings = token ? [] : await selectionWarnings(store, namespace, selection);
+        if (items.length === 0 && !next && source && /^[a-z0-9.-]+$/.test(source))
+          warnings.push(`the events of a WebhookSource have the source "/sources/${source}"`);
+        return json(200, {
+          items: items.map(eventView),
+          continue: next && toToken(next.createdAt, next.seq),
+          ...warningsOf(warnings),
+        } satisfies api.Events);
+      },
+    },
+    {
+      method: "GET",
       path: "/events/*",
       needs: { verb: "get", ...DELIVERIES },
       doc: {
@@ -105,7 +126,13 @@ export function eventRoutes(options: EventOptions): ApiRoute[] {
         answer: api.eventDetail,
       },
       handle: async (call, namespace) =>
-        jsonText(200, await eventText(options, await namedEvent(store, call, namespace))),
+        jsonText(
+          200,
+          await eventText(
+            options,
+            await namedEvent(store, namespace, call.params["*"], parameters(api.eventQuery, call).source),
+          ),
+        ),
     },
   ];
 }

@@ -1,15 +1,13 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
 import type { EndpointController } from "../../../controller/endpoints/controller.js";
-import { readTimeArgument } from "../../../core/formats/time-argument.js";
 import type { EndpointKey } from "../../../core/model/delivery.js";
 import { badField, Problem } from "../../../core/runtime/problem.js";
 import type { Sink } from "../../../ingest/sink/sink.js";
 import { testSubmission } from "../../../ingest/sink/test-event.js";
-import type { Position, Repair } from "../../../store/log/history.js";
+import type { Repair } from "../../../store/log/history.js";
 import type { Store } from "../../../store/store.js";
 import type { ApiRoute } from "../api-route.js";
 import { json } from "../http/exchange.js";
-import { bodyFields, fromToken, parameters, toToken } from "../parameters.js";
+import { bodyFields, parameters } from "../parameters.js";
 import * as api from "../schemas.js";
 import { DELIVERIES, namedDelivery } from "./deliveries.js";
 import { namedEndpoint } from "./endpoints.js";
@@ -31,13 +29,15 @@ function oneRoute(action: Repair, summary: string, { store, endpoints, wake }: R
   return {
     ...REPAIR,
     path: `/deliveries/:id/${action}`,
-    doc: { id: `${action}Delivery`, summary, answer: api.repaired },
+    doc: { id: `${action}Delivery`, summary, query: api.repairQuery, answer: api.repaired },
     handle: async (call, namespace) => {
-      const { endpoint, seq, state, isCall } = await namedDelivery(store, call, namespace);
+      const { dryRun } = parameters(api.repairQuery, call, await bodyFields(call));
+      const { endpoint, seq, state, isCall, event } = await namedDelivery(store, call, namespace);
       if (isCall) throw new Problem(409, "this is a synchronous call, which is neither replayed nor cancelled");
+      if (action === "replay" && event.context?.erased) throw new Problem(409, "its event has been erased");
       if (action === "replay" && !endpoints.has(endpoint))
         throw new Problem(409, "its endpoint has been deleted; apply that again first");
-      const count = await store.repairOne(action, endpoint, seq, Date.now());
+      const count = await store.repairOne(action, endpoint, seq, Date.now(), dryRun);
       if (count === 0)
         throw new Problem(
           409,
@@ -51,41 +51,6 @@ function oneRoute(action: Repair, summary: string, { store, endpoints, wake }: R
   };
 }
 
-function bulkRoute(action: Repair, summary: string, { store, endpoints, wake }: RepairOptions): ApiRoute {
-  const schema = action === "replay" ? api.replayQuery : api.cancelQuery;
-  return {
-    ...REPAIR,
-    path: `/endpoints/:name/${action}`,
-    doc: { id: `${action}Deliveries`, summary, query: schema, body: schema, answer: api.repaired },
-    handle: async (call, namespace) => {
-      const key = namedEndpoint(endpoints, call, namespace);
-      const given = parameters<(typeof schema)["_output"]>(schema, call, await bodyFields(call));
-      const { state, type, limit = Number.POSITIVE_INFINITY } = given;
-      const [startedAt = Date.now(), createdAt, seq = 0] = fromToken(given.continue, 3) ?? [];
-      const since = readTimeArgument(given.since, "since", startedAt);
-      const until = Math.min(readTimeArgument(given.until, "until", startedAt) ?? startedAt + 1, startedAt + 1);
-      let after: Position | undefined = createdAt === undefined ? undefined : { createdAt, seq };
-      let count = 0;
-      do {
-        const step = await store.repairMany(
-          action,
-          key,
-          { state, type, since, until, startedAt, after, limit: limit - count },
-          Date.now(),
-        );
-        count += step.count;
-        after = step.next;
-        wake(key);
-        await nextTurn();
-      } while (after && count < limit);
-      return json(200, {
-        count,
-        continue: after && toToken(startedAt, after.createdAt, after.seq),
-      } satisfies api.Repaired);
-    },
-  };
-}
-
 function testRoute({ endpoints, sink }: RepairOptions): ApiRoute {
   return {
     ...REPAIR,
@@ -93,6 +58,7 @@ function testRoute({ endpoints, sink }: RepairOptions): ApiRoute {
     doc: {
       id: "testEndpoint",
       summary: "Sends a test event to this endpoint alone.",
+      query: api.testRequest.pick({ type: true }),
       body: api.testRequest,
       status: 202,
       answer: api.testQueued,
@@ -103,7 +69,9 @@ function testRoute({ endpoints, sink }: RepairOptions): ApiRoute {
       const unknown = fields?.names().find((name) => !Object.hasOwn(api.testRequest.shape, name));
       if (fields && unknown !== undefined)
         throw badField(fields.label(unknown), "unknown field; a test has type and data");
-      const type = fields?.text("type") || parameters(api.testRequest.pick({ type: true }), call).type;
+      const inQuery = parameters(api.testRequest.pick({ type: true }), call).type;
+      const type = fields?.text("type") || inQuery;
+      if (inQuery && inQuery !== type) throw badField("type", "is given twice");
       const test = testSubmission(
         key,
         {
@@ -127,8 +95,6 @@ export function repairRoutes(options: RepairOptions): ApiRoute[] {
   return [
     oneRoute("replay", "Sends a finished delivery again, with its id. A batch goes as a whole.", options),
     oneRoute("cancel", "Gives up a pending delivery. A sealed batch ends as a whole.", options),
-    bulkRoute("replay", "Replays an endpoint's deliveries, by default the failed ones.", options),
-    bulkRoute("cancel", "Cancels an endpoint's pending deliveries.", options),
     testRoute(options),
   ];
 }

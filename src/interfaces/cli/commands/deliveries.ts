@@ -4,10 +4,19 @@ import { DELIVERY_STATES } from "../../../core/model/delivery.js";
 import { UserError } from "../../../core/runtime/errors.js";
 import { pause } from "../../../core/runtime/loop.js";
 import type { Deliveries, Delivery } from "../../api/schemas.js";
-import { type CallOptions, CLUSTER_OPTION, Client, type ClientOptions, clientCommand, Refusal } from "../client.js";
+import {
+  type CallOptions,
+  CLUSTER_OPTION,
+  Client,
+  type ClientOptions,
+  clientCommand,
+  PAGE,
+  Refusal,
+} from "../client.js";
 import { integer } from "../flag-values.js";
 import { checked } from "../options.js";
 import { age, type Cell, print, printJson, remark, Table } from "../output.js";
+import { several, showWarnings, withSelection } from "../selection.js";
 
 interface LogOptions
   extends ClientOptions,
@@ -16,7 +25,6 @@ interface LogOptions
   readonly follow?: boolean;
 }
 
-const PAGE = 1000;
 const POLL_MS = 500;
 /** A delivery can turn up in the log a little after its own time. */
 const OVERLAP_MS = 5000;
@@ -29,16 +37,8 @@ export function deliveryRow({ id, endpoint, eventType, state, attemptCount, crea
   return [id, endpoint, eventType, state, attemptCount, age(createdAt), lastError ?? ""];
 }
 
-async function read(client: Client, query: CallOptions["query"], limit: number): Promise<Deliveries> {
-  const all: Deliveries = { items: [] };
-  do {
-    const page = await client.call<Deliveries>("GET", "/deliveries", {
-      query: { ...query, limit: Math.min(PAGE, limit - all.items.length), continue: all.continue },
-    });
-    all.items.push(...page.items);
-    all.continue = page.continue;
-  } while (all.continue && all.items.length < limit);
-  return all;
+function read(client: Client, query: CallOptions["query"], limit: number): Promise<Deliveries> {
+  return client.list("/deliveries", query, limit);
 }
 
 /** Prints new deliveries, and pending ones again as they change. A delivery can reach any state, so that is filtered here. */
@@ -101,24 +101,21 @@ async function list(options: LogOptions): Promise<void> {
   const { endpoint, state, type, since, until, search, limit } = options;
   const client = await Client.connect(options);
   const answer = await read(client, { endpoint, state, type, since, until, search }, limit);
+  const unknown = answer.warnings?.find((warning) => warning.startsWith("there is no "));
+  if (unknown) throw new UserError(unknown);
+  showWarnings(answer);
   if (options.follow) return follow(client, options, answer.items);
   if (options.output === "json") return printJson(answer);
-  if (answer.items.length === 0) return remark(`No deliveries were found in ${client.place}.`);
+  const advice = client.namespace ? ' "hookferry events --unmatched" lists events that reached no endpoint.' : "";
+  if (answer.items.length === 0) return remark(`No deliveries were found in ${client.place}.${advice}`);
   print(new Table().lines([DELIVERY_HEAD, ...answer.items.map(deliveryRow)]));
   if (answer.continue) remark("There are more; raise --limit, or narrow the search.");
 }
 
-export function withTimeRange(command: Command): Command {
-  return command
-    .option("--type <type>", "only this event type")
-    .option("--since <time>", "only those created since this RFC 3339 time, or this long ago, such as 2h")
-    .option("--until <time>", "only those created before it")
-    .option(...CLUSTER_OPTION);
-}
-
 export function addDeliveries(program: Command): void {
-  withTimeRange(clientCommand(program, "deliveries", "list deliveries, newest first"))
-    .option("-e, --endpoint <name>", "only this endpoint's")
+  withSelection(clientCommand(program, "deliveries", "list deliveries, newest first"))
+    .option("-e, --endpoint <name>", "only this endpoint's (repeatable)", several)
+    .option(...CLUSTER_OPTION)
     .addOption(new Option("--state <state>", "only those in this state").choices(DELIVERY_STATES))
     .option("--search <text>", "the id of a delivery, a batch or an event, or a subject")
     .option("--limit <count>", "most to show", checked(integer(1)), 50)

@@ -3,6 +3,7 @@ import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import { createLog } from "../../../core/runtime/logger.js";
 import { RUN_FLAGS, readSettings } from "../flags.js";
+import { idleFlags } from "../idle-flags.js";
 import { withFlags } from "../options.js";
 
 export function addRun(program: Command): void {
@@ -17,6 +18,7 @@ export function addRun(program: Command): void {
       // On a core or two, helper threads only add to the cost of collecting short-lived objects.
       if (availableParallelism() <= 2) setFlagsFromString("--no-parallel-scavenge");
       const log = createLog(config.logLevel);
+      for (const message of idleFlags(config, given, process.env)) log.warn(message);
       // Listening goes on after the first signal: Ctrl-C reaches a process twice when npm passes it on.
       const signalled = new Promise<string>((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
       const { startOperator } = await import("../../../operator.js");

@@ -64,6 +64,7 @@ function eventText(json: string): string {
       Source: source,
       Subject: subject,
       Accepted: acceptedAt,
+      "Left out": event.leftOut,
       Peer: peer,
       "Forwarded for": forwardedFor,
     }),
@@ -90,9 +91,12 @@ function unlessMissing(error: unknown): undefined {
 async function show(id: string, options: ShowOptions): Promise<void> {
   const client = await Client.connect(options);
   const step = encodeURIComponent(id);
-  const delivery = /^[0-9a-f-]{36}$/i.test(id)
-    ? await client.call<DeliveryDetail>("GET", `/deliveries/${step}`).catch(unlessMissing)
-    : undefined;
+  if (options.cluster && options.source !== undefined)
+    throw new UserError("--source is for events, which --cluster has none of");
+  const delivery =
+    /^[0-9a-f-]{36}$/i.test(id) && options.source === undefined
+      ? await client.call<DeliveryDetail>("GET", `/deliveries/${step}`).catch(unlessMissing)
+      : undefined;
   if (delivery) return options.output === "json" ? printJson(delivery) : print(deliveryText(delivery, options));
   const event = options.cluster
     ? undefined

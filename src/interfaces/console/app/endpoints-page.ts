@@ -1,9 +1,10 @@
-import type { Endpoint, Repaired, TestQueued, Traffic } from "../../api/schemas.js";
+import type { Endpoint, TestQueued, Traffic } from "../../api/schemas.js";
+import { bulkDialog } from "./bulk-dialog.js";
 import { bars, chartCard, combined } from "./chart.js";
 import { deliveryLog } from "./deliveries-page.js";
 import { type Child, h } from "./dom.js";
 import { action, ask, live } from "./live.js";
-import { ago, badge, clipped, deliveries, heading, number, table } from "./parts.js";
+import { ago, badge, clipped, heading, number, table } from "./parts.js";
 import type { Query, Scope } from "./session.js";
 
 const troubles = ({ status }: Endpoint): string[] =>
@@ -40,10 +41,7 @@ export function endpointsPage(scope: Scope): Child {
         },
         {
           head: "Health",
-          cell: (row) => [
-            badge(row.status?.phase),
-            row.status?.phase === "Active" ? undefined : clipped(troubles(row)[0], "soft"),
-          ],
+          cell: (row) => [badge(row.status?.phase), clipped(troubles(row)[0], "soft")],
         },
         { head: "Last hour", cell: ({ metadata }) => bars(series.get(metadata.name) ?? combined([]), "small") },
         { head: "Delivered", kind: "number", cell: ({ status }) => number(status?.deliveries?.delivered) },
@@ -61,7 +59,7 @@ export function endpointsPage(scope: Scope): Child {
   return [heading("Endpoints"), live(draw)];
 }
 
-function buttons(scope: Scope, name: string, { type, since }: Query): Child {
+function buttons(scope: Scope, name: string, query: Query): Child {
   const test = async (): Promise<string | undefined> => {
     const field = h("label", {}, "Event type", h("input", { name: "type", placeholder: "hookferry.test" }));
     const form = await ask(
@@ -76,19 +74,14 @@ function buttons(scope: Scope, name: string, { type, since }: Query): Child {
     location.hash = scope.href(["deliveries", deliveryId]);
     return "The test event is on its way.";
   };
-  const replay = async (): Promise<string | undefined> => {
-    const which = `Every failed delivery${type ? ` of the type ${type}` : ""}${since ? ` from the last ${since}` : " in the log"}`;
-    if (
-      !(await ask(
-        `Replay failed deliveries to ${name}?`,
-        h("p", {}, `${which} is sent again, with its original id.`),
-        "Replay",
-      ))
-    )
-      return undefined;
-    return `Replayed ${deliveries((await scope.post<Repaired>(["endpoints", name, "replay"], { type, since })).count)}.`;
-  };
-  return h("div", { class: "row push" }, action("Send test", test), action("Replay failed", replay, "primary"));
+  const bulk = (which: "replay" | "backfill") => () => bulkDialog(scope, which, { ...query, endpoint: name });
+  return h(
+    "div",
+    { class: "row push" },
+    action("Send test", test),
+    action("Backfill", bulk("backfill")),
+    action("Replay failed", bulk("replay"), "primary"),
+  );
 }
 
 export function endpointPage(scope: Scope, name: string, query: Query): Child {
@@ -104,6 +97,11 @@ export function endpointPage(scope: Scope, name: string, query: Query): Child {
       Failed: number(failed),
       Pending: number(pending),
       "Last success": ago(status?.lastSuccessTime),
+      ...(status?.filter && {
+        "Filter matched": number(status.filter.matched),
+        "Filter rejected": number(status.filter.rejected),
+        "Filter errors": number(status.filter.errors),
+      }),
     };
     return [
       h(

@@ -1,8 +1,8 @@
-import type { EventDetail } from "../../api/schemas.js";
+import type { Erased, EventDetail } from "../../api/schemas.js";
 import { deliveryTable } from "./deliveries-page.js";
 import { type Child, h } from "./dom.js";
-import { live } from "./live.js";
-import { block, facts, heading, table, time } from "./parts.js";
+import { action, ask, live } from "./live.js";
+import { block, deliveries, facts, heading, table, time } from "./parts.js";
 import type { Query, Scope } from "./session.js";
 
 /** The API writes `data` last, as it came. Parsing it would round big integers. */
@@ -24,6 +24,7 @@ export function eventPage(scope: Scope, id: string, { source }: Query): Child {
       "",
     );
     return [
+      event.leftOut && h("p", { class: "notice bad" }, `Its source left it out: ${event.leftOut}`),
       facts({
         Event: h("code", {}, event.id),
         Type: event.type,
@@ -47,5 +48,12 @@ export function eventPage(scope: Scope, id: string, { source }: Query): Child {
       ),
     ];
   };
-  return [heading("Event"), live(draw)];
+  const erase = async (): Promise<string | undefined> => {
+    const warning =
+      "Its data, its subject and every kept request and response are removed for good. Pending deliveries are cancelled.";
+    if (!(await ask("Erase this event?", h("p", {}, warning), "Erase"))) return undefined;
+    const { cancelled = 0 } = JSON.parse(await scope.text("DELETE", ["events", id], { source })) as Erased;
+    return `Erased it, and cancelled ${deliveries(cancelled)}.`;
+  };
+  return [heading("Event", h("span", { class: "push" }, action("Erase…", erase))), live(draw)];
 }

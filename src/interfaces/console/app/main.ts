@@ -3,6 +3,7 @@ import { deliveryPage } from "./delivery-page.js";
 import { byId, type Child, h, nodes } from "./dom.js";
 import { endpointPage, endpointsPage } from "./endpoints-page.js";
 import { eventPage } from "./event-page.js";
+import { eventsPage } from "./events-page.js";
 import { type Query, Scope } from "./session.js";
 import { startPage } from "./start-page.js";
 
@@ -35,7 +36,7 @@ function place(): Place | undefined {
 
 function page({ scope, section, name, query }: Place): Child {
   if (section === "endpoints") return name ? endpointPage(scope, name, query) : endpointsPage(scope);
-  if (!name) return deliveriesPage(scope, query);
+  if (!name) return section === "events" ? eventsPage(scope, query) : deliveriesPage(scope, query);
   return section === "events" ? eventPage(scope, name, query) : deliveryPage(scope, name);
 }
 
@@ -53,7 +54,7 @@ function bar(at: Place | undefined): Child {
       {
         class: "tab",
         href: at.scope.href([section]),
-        "aria-current": (at.section === "endpoints") === (section === "endpoints") && "page",
+        "aria-current": at.section === section && "page",
       },
       label,
     );
@@ -62,7 +63,13 @@ function bar(at: Place | undefined): Child {
     : h("strong", {}, "Cluster endpoints");
   return [
     brand,
-    h("nav", {}, tab("Endpoints", "endpoints"), tab("Deliveries", "deliveries")),
+    h(
+      "nav",
+      {},
+      tab("Endpoints", "endpoints"),
+      at.scope.namespace !== "" && tab("Events", "events"),
+      tab("Deliveries", "deliveries"),
+    ),
     h("span", { class: "push soft" }, where, " · ", h("a", { href: "#/" }, "Change")),
   ];
 }

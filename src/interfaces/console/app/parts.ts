@@ -9,6 +9,8 @@ const TONES: Readonly<Record<string, string>> = {
   Invalid: "bad",
   failed: "bad",
   pending: "wait",
+  unmatched: "wait",
+  "left out": "bad",
   Suspended: "wait",
 };
 

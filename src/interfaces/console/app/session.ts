@@ -34,7 +34,7 @@ export class Scope {
     return `#${this.path(steps, query)}`;
   }
 
-  async text(method: "GET" | "POST", steps: readonly string[], query: Query = {}): Promise<string> {
+  async text(method: "GET" | "POST" | "DELETE", steps: readonly string[], query: Query = {}): Promise<string> {
     const headers: Record<string, string> = token.get() ? { authorization: `Bearer ${token.get()}` } : {};
     const response = await fetch(`/v1${this.path(steps, query)}`, { method, headers, cache: "no-store" }).catch(() => {
       throw new ApiError(0, "Hookferry cannot be reached. Is the port-forward still running?");

@@ -15,11 +15,12 @@ interface Waiting {
 /** The SQLite store on a thread of its own, so that neither an fsync nor a long query holds up the network. */
 export async function openInThread({
   dataDir,
+  handover,
   maxBacklog,
   maxStoreSize,
   onMoved,
 }: StoreOptions & ThreadData): Promise<Store> {
-  const workerData: ThreadData = { dataDir, maxBacklog, maxStoreSize };
+  const workerData: ThreadData = { dataDir, handover, maxBacklog, maxStoreSize };
   // An error in the thread has no listener, so it ends the process: nothing works without the store.
   const worker = new Worker(new URL("worker.js", import.meta.url), {
     workerData,

@@ -6,6 +6,7 @@ import { type Store, StoreUnavailable } from "../../store.js";
 
 export interface ThreadData extends Omit<StoreOptions, "onMoved"> {
   readonly dataDir: string;
+  readonly handover?: boolean;
 }
 
 export type Request = readonly [id: number, method: keyof Store, args: unknown[]];

@@ -4,12 +4,15 @@ import { openSqlite } from "../sqlite.js";
 import { failure, type Reply, type Request, received, sender, type ThreadData } from "./wire.js";
 
 const port = parentPort as MessagePort;
-const { dataDir, ...limits } = workerData as ThreadData;
+const { dataDir, handover, ...limits } = workerData as ThreadData;
 // Ticks run once the promises of a commit have all been settled, and before the next commit begins.
 const reply = sender<Reply>(port, (flush) => process.nextTick(flush));
 
 try {
-  const store = sqlStore(openSqlite(dataDir), { ...limits, onMoved: (...moved) => reply(["moved", ...moved]) });
+  const store = sqlStore(openSqlite(dataDir, handover ? "beside another" : "first"), {
+    ...limits,
+    onMoved: (...moved) => reply(["moved", ...moved]),
+  });
   port.on("message", (bytes: Uint8Array) => {
     for (const [id, method, args] of received<Request>(bytes)) {
       (store[method] as (...given: unknown[]) => Promise<unknown>)(...args).then(

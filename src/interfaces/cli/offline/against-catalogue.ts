@@ -1,0 +1,104 @@
+import type { Expression } from "../../../core/expressions/expression.js";
+import { eventScope } from "../../../core/expressions/scopes.js";
+import { didYouMean } from "../../../core/formats/nearest.js";
+import type { WebhookEvent } from "../../../core/model/event.js";
+import { covers, reservedFamily } from "../../../core/model/event-types.js";
+import { AttemptError } from "../../../delivery/network/attempt-error.js";
+import { buildBody } from "../../../delivery/request/body.js";
+import { applyFilter } from "../../../endpoints/filter.js";
+import type { Sender } from "../../../endpoints/sender.js";
+import type { EventType } from "../../../ingest/catalogue/catalogue.js";
+import { jsonContent } from "../../../ingest/sink/content.js";
+import type { FieldPath } from "../../../resources/parse.js";
+import { type Finding, findingAt, type Placed } from "./manifests.js";
+import { gapIn } from "./schema-paths.js";
+import { withStandIns } from "./stand-ins.js";
+
+const FILTER = ["spec", "filter"];
+const TRANSFORM = ["spec", "payload", "transform"];
+
+function exampleEvent({ spec: { type, example } }: EventType, namespace = "default"): WebhookEvent {
+  const head = { namespace, id: "example", type, timestamp: new Date().toISOString() };
+  return { ...head, ...jsonContent(Buffer.from(JSON.stringify(example))) };
+}
+
+function unknownPaths(
+  object: Placed,
+  field: FieldPath,
+  expression: Expression | undefined,
+  types: readonly EventType[],
+): Finding[] {
+  const schemas = types.flatMap(({ spec }) => (spec.schema ? [spec.schema] : []));
+  const messages = (expression?.paths() ?? []).flatMap(({ variable, keys }) => {
+    const gaps = variable === "data" ? schemas.map((schema) => gapIn(schema, keys)) : [];
+    if (gaps.length === 0 || gaps.includes(undefined)) return [];
+    const depth = Math.max(...gaps.map((gap) => gap?.depth ?? 0));
+    const known = gaps.flatMap((gap) => (gap?.depth === depth ? gap.known : []));
+    return `no subscribed type's schema has data.${keys.slice(0, depth).join(".")}${didYouMean(keys[depth - 1] ?? "", known)}`;
+  });
+  return [...new Set(messages)].map((message) => findingAt(object, { path: field, message }, true));
+}
+
+function requestFailure(event: WebhookEvent, { payload, flow }: Sender): string | undefined {
+  try {
+    buildBody({ id: "example", isBatch: flow.batch !== undefined, events: [event] }, payload);
+    return undefined;
+  } catch (error) {
+    if (error instanceof AttemptError) return error.message;
+    throw error;
+  }
+}
+
+const onExample = (type: string, reason: string): string =>
+  reason.replace(/^\S+ failed/, `fails on the example of ${type}`);
+
+function onExamples(object: Placed, sender: Sender, types: readonly EventType[]): Finding[] {
+  const trials = types
+    .filter(({ spec }) => spec.example !== undefined)
+    .map((type) => exampleEvent(type, object.resource.metadata.namespace))
+    .map((event) => ({ event, filtered: applyFilter(sender.filter, eventScope(event)) }));
+  // A filter may well be written for some of the endpoint's types only.
+  const everWorks = trials.some(({ filtered }) => filtered.kind === "match" || !filtered.failed);
+  return trials.flatMap(({ event, filtered }) => {
+    if (filtered.kind !== "match" && filtered.failed)
+      return findingAt(object, { path: FILTER, message: onExample(event.type, filtered.reason) }, everWorks);
+    const failure = requestFailure(event, sender);
+    // An example that the filter rejects need not have the keys that the transform reads.
+    const isSure = filtered.kind === "match";
+    if (!failure || (!isSure && failure.includes("no such key"))) return [];
+    const path =
+      /^\S+/
+        .exec(failure)?.[0]
+        .split(/[.[\]]+/)
+        .filter(Boolean) ?? TRANSFORM;
+    return findingAt(object, { path, message: onExample(event.type, failure) }, !isSure);
+  });
+}
+
+/** Tries an endpoint on the declared types that it subscribes to. */
+export function checkAgainstCatalogue(object: Placed, declared: readonly EventType[]): Finding[] {
+  const { sender, spec } = withStandIns(object);
+  if (!sender || !spec) return [];
+  const types = declared.filter((type) => covers(spec.eventTypes, type.spec.type));
+  const names = declared.map((type) => type.spec.type);
+  const slips = spec.eventTypes.flatMap((pattern, i) => {
+    const isKnown = pattern.endsWith("*") || names.includes(pattern) || reservedFamily(pattern);
+    // A catalogue need not be complete, so only a near miss is worth a word.
+    const advice = isKnown
+      ? ""
+      : didYouMean(
+          pattern,
+          names.filter((name) => !covers(spec.eventTypes, name)),
+          2,
+        );
+    return advice
+      ? findingAt(object, { path: ["spec", "eventTypes", i], message: `is not in the catalogue${advice}` }, true)
+      : [];
+  });
+  return [
+    ...slips,
+    ...unknownPaths(object, FILTER, sender.filter, types),
+    ...unknownPaths(object, TRANSFORM, sender.payload.transform, types),
+    ...onExamples(object, sender, types),
+  ];
+}

@@ -1,0 +1,25 @@
+import { generateKey } from "../../../core/signing/keys.js";
+import { DestinationPolicy } from "../../../endpoints/destination-policy.js";
+import { type Resolved, resolveEndpoint } from "../../../endpoints/resolve.js";
+import type { SecretSource } from "../../../endpoints/secret-reader.js";
+import type { EndpointSpec } from "../../../resources/endpoint/spec.js";
+import type { Placed } from "./manifests.js";
+
+/** Secrets are seldom in Git, so their absence is no finding. */
+export const NO_SECRETS: SecretSource = { find: () => undefined, explainMissing: () => "" };
+
+const ANYWHERE = new DestinationPolicy({ allowHttp: true, allowNetwork: ["0.0.0.0/0", "::/0"], allowHost: [] });
+
+/** An endpoint that can build requests, and is never to send one: whatever it would read from a Secret is made up. */
+export function withStandIns({ resource, type }: Placed): Resolved {
+  const { tls: _tls, ...spec } = resource.spec as Partial<EndpointSpec>;
+  const secrets: SecretSource = {
+    ...NO_SECRETS,
+    standIn: ({ key }, [field]) => {
+      if (field === "signing")
+        return key.endsWith(".previous") ? undefined : generateKey(spec.signing?.scheme ?? "standard");
+      return field === "urlFrom" ? "https://secret.invalid/" : "stand-in";
+    },
+  };
+  return resolveEndpoint({ ...resource, spec }, secrets, { policy: ANYWHERE, maxBatchBytes: 0 }, !type.namespaced);
+}

@@ -1,0 +1,144 @@
+import { scanJson } from "../../../core/formats/json-scan.js";
+import { didYouMean } from "../../../core/formats/nearest.js";
+import { MiB } from "../../../core/formats/size.js";
+import { plural, quote } from "../../../core/formats/text.js";
+import { isoTime } from "../../../core/formats/time.js";
+import { uuidV7 } from "../../../core/formats/uuid.js";
+import { endpointKey } from "../../../core/model/delivery.js";
+import type { WebhookEvent } from "../../../core/model/event.js";
+import { UserError } from "../../../core/runtime/errors.js";
+import { Catalogue, resolveEventType } from "../../../ingest/catalogue/catalogue.js";
+import { checkType } from "../../../ingest/sink/attributes.js";
+import { contentOf, jsonContent } from "../../../ingest/sink/content.js";
+import { mapRequest } from "../../../ingest/sources/mapping.js";
+import { resolveSource } from "../../../ingest/sources/resolve.js";
+import { type ResourceType, SECRET, WEBHOOK_EVENT_TYPE, WEBHOOK_SOURCE } from "../../../resources/kinds.js";
+import type { Resource } from "../../../resources/object.js";
+import { formatProblem } from "../../../resources/parse.js";
+import type { EventDetail } from "../../api/schemas.js";
+import type { Placed } from "./manifests.js";
+
+/** The events to try, and what happened on the way to them. */
+export interface Input {
+  readonly events: readonly WebhookEvent[];
+  readonly notes: readonly string[];
+  /** The operator would have refused something, or a filter failed. */
+  readonly failed?: boolean;
+}
+
+/** The manifests, as seen from one namespace. */
+export class Workbench {
+  readonly catalogue = new Catalogue();
+
+  constructor(
+    readonly objects: readonly Placed[],
+    readonly namespace: string,
+  ) {
+    for (const resource of this.all(WEBHOOK_EVENT_TYPE))
+      this.catalogue.set(endpointKey(namespace, resource.metadata.name), resolveEventType(resource).entry);
+  }
+
+  all(kind: ResourceType): Resource[] {
+    return this.objects
+      .filter(
+        ({ type, resource }) => type === kind && (resource.metadata.namespace ?? this.namespace) === this.namespace,
+      )
+      .map(({ resource }) => resource);
+  }
+
+  named(kind: ResourceType, name: string): Resource {
+    const found = this.all(kind).find(({ metadata }) => metadata.name === name);
+    if (found) return found;
+    const advice = didYouMean(
+      name,
+      this.all(kind).map(({ metadata }) => metadata.name),
+    );
+    throw new UserError(`the manifests have no ${kind.kind} ${quote(name)} in namespace "${this.namespace}"${advice}`);
+  }
+}
+
+export interface GivenEvent {
+  readonly type: string;
+  readonly data?: Buffer;
+  readonly contentType?: string;
+  readonly subject?: string;
+}
+
+/** Hookferry's own types are allowed here, since their endpoints need trying too. */
+export function givenEvent(
+  { catalogue, namespace }: Workbench,
+  { type, data, contentType, subject }: GivenEvent,
+): Input {
+  const example = data ? undefined : catalogue.example(namespace, checkType(type, "--type"));
+  const content = data
+    ? contentOf(data, contentType ?? "application/json", "--content-type")
+    : jsonContent(Buffer.from(JSON.stringify(example ?? {})));
+  const event = {
+    namespace,
+    id: uuidV7(Date.now()),
+    type: checkType(type, "--type"),
+    subject,
+    timestamp: isoTime(Date.now()),
+    ...content,
+  };
+  catalogue.enforce(event);
+  const note =
+    example === undefined ? "The type has no example, so the data is {}." : "The data is the type's example.";
+  return { events: [event], notes: data ? [] : [note] };
+}
+
+/** From the text of `GET /events/{id}`, whose data is kept byte for byte. */
+export function storedEvent(json: string, namespace: string): Input {
+  const { id, type, source, subject, timestamp, contentType, dataOmitted, data_base64 } = JSON.parse(
+    json,
+  ) as EventDetail;
+  if (dataOmitted) throw new UserError(`the data of event ${quote(id)} cannot be had: ${dataOmitted}`);
+  let data: Buffer = Buffer.from(data_base64 ?? "", "base64");
+  scanJson(Buffer.from(json), (key, value) => {
+    if (key === "data") data = value;
+  });
+  const isJson = data_base64 === undefined;
+  return { events: [{ namespace, id, type, source, subject, timestamp, contentType, isJson, data }], notes: [] };
+}
+
+export interface GivenRequest {
+  readonly source: string;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: Buffer;
+}
+
+/** A request that would not be verified is mapped all the same, since one typed by hand seldom has a signature. */
+export async function throughSource(bench: Workbench, { source: name, headers, body }: GivenRequest): Promise<Input> {
+  const find = (secret: string) => bench.all(SECRET).find(({ metadata }) => metadata.name === secret);
+  const { spec, mapping, verifier, problem } = resolveSource(bench.named(WEBHOOK_SOURCE, name), {
+    find,
+    explainMissing: () => "",
+  });
+  if (!spec || !mapping || problem?.needsSpecEdit)
+    throw new UserError(`WebhookSource "${name}": ${problem && formatProblem(problem)}`);
+  const request = { key: endpointKey(bench.namespace, name), headers, body, pathToken: undefined, context: {} };
+  const checked = verifier?.(request, Date.now());
+  const notes = [
+    !checked
+      ? "The credentials were not checked, since the source's key is not among the manifests."
+      : checked.refusal
+        ? `The operator would answer 401: ${checked.refusal}.`
+        : "The credentials hold.",
+  ];
+  let [failed, rejected] = [false, 0];
+  const events = await mapRequest(request, {
+    spec,
+    mapping,
+    proof: checked && !checked.refusal ? checked : {},
+    catalogue: bench.catalogue,
+    maxBytes: 64 * MiB,
+    count: ({ filter, lastError = filter?.lastError }) => {
+      rejected += filter?.rejected ?? 0;
+      failed ||= lastError !== undefined;
+      if (lastError) notes.push(`WebhookSource "${name}": ${lastError}`);
+    },
+  });
+  if (rejected > 0)
+    notes.push(`The source's spec.filter is false for ${plural(rejected, "item")}, which would not be stored.`);
+  return { events: events.filter(({ context }) => !context?.leftOut), notes, failed };
+}

@@ -1,0 +1,88 @@
+import { randomUUID } from "node:crypto";
+import { eventScope } from "../../../core/expressions/scopes.js";
+import { endpointKey, type HeaderList } from "../../../core/model/delivery.js";
+import type { WebhookEvent } from "../../../core/model/event.js";
+import { covers } from "../../../core/model/event-types.js";
+import { AttemptError } from "../../../delivery/network/attempt-error.js";
+import { buildBody } from "../../../delivery/request/body.js";
+import { loggedUrl, requestHeaders } from "../../../delivery/request/headers.js";
+import { applyFilter } from "../../../endpoints/filter.js";
+import type { Sender } from "../../../endpoints/sender.js";
+import { EndpointTable } from "../../../endpoints/table.js";
+import { NAMESPACE } from "../../../resources/kinds.js";
+import { formatProblem } from "../../../resources/parse.js";
+import { isEndpoint } from "./check-manifests.js";
+import type { Placed } from "./manifests.js";
+import { withStandIns } from "./stand-ins.js";
+
+export interface ShownRequest {
+  readonly method: string;
+  readonly url: string;
+  readonly headers: HeaderList;
+  readonly body: string;
+}
+
+/** What one endpoint would do with an event. */
+export interface Trial {
+  readonly endpoint: string;
+  readonly matches: boolean;
+  /** Why it does not match, or what would hold the request back. */
+  readonly reason?: string;
+  readonly filterFailed?: boolean;
+  /** The endpoint is invalid, or its request cannot be built. */
+  readonly error?: string;
+  readonly request?: ShownRequest;
+}
+
+function requestOf(event: WebhookEvent, sender: Sender): ShownRequest {
+  const [id, isBatch] = [randomUUID(), sender.flow.batch !== undefined];
+  const body = buildBody({ id, isBatch, events: [event] }, sender.payload);
+  const accessToken = sender.oauth && "stand-in";
+  const parts = {
+    deliveryId: id,
+    isBatch,
+    attemptId: randomUUID(),
+    attempt: 1,
+    event,
+    body,
+    accessToken,
+    now: Date.now(),
+  };
+  return {
+    method: "POST",
+    url: loggedUrl(sender),
+    headers: requestHeaders(sender, parts).logged,
+    body: body.bytes.toString(),
+  };
+}
+
+function tryEndpoint(object: Placed, event: WebhookEvent, table: EndpointTable): Trial {
+  const { name, namespace = event.namespace } = object.resource.metadata;
+  const { sender, spec, subscription, problem } = withStandIns(object);
+  const no = (reason: string): Trial => ({ endpoint: name, matches: false, reason });
+  if (object.type.namespaced && namespace !== event.namespace) return no(`it is in namespace "${namespace}"`);
+  if (!sender || !subscription) return { endpoint: name, matches: false, error: problem && formatProblem(problem) };
+  if (!table.selectsNamespace(subscription, event.namespace))
+    return no(`spec.namespaceSelector does not select "${event.namespace}", by the Namespaces among the manifests`);
+  const key = endpointKey(event.namespace, name);
+  table.set({ key, subscription, sender });
+  if (!covers(subscription.eventTypes, event.type)) return no(table.mismatch(key, event, event.data) ?? "");
+  const filtered = applyFilter(sender.filter, eventScope(event));
+  if (filtered.kind !== "match") return { ...no(filtered.reason), filterFailed: filtered.failed };
+  try {
+    const reason = spec?.suspend ? "it is suspended, so the delivery would wait" : undefined;
+    return { endpoint: name, matches: true, reason, request: requestOf(event, sender) };
+  } catch (error) {
+    if (error instanceof AttemptError) return { endpoint: name, matches: true, error: error.message };
+    throw error;
+  }
+}
+
+/** Runs the operator's own matching, and builds each request. Nothing is sent, and no Secret is read. */
+export function tryEvent(event: WebhookEvent, objects: readonly Placed[]): Trial[] {
+  const table = new EndpointTable((namespace) => {
+    const declared = objects.find(({ type, resource }) => type === NAMESPACE && resource.metadata.name === namespace);
+    return { ...declared?.resource.metadata.labels, "kubernetes.io/metadata.name": namespace };
+  });
+  return objects.filter(isEndpoint).map((object) => tryEndpoint(object, event, table));
+}

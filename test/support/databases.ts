@@ -1,0 +1,34 @@
+import { join } from "node:path";
+import Sqlite from "better-sqlite3";
+import { afterAll } from "vitest";
+import { newDatabase, Postgres, query } from "./postgres.js";
+import type { Local } from "./rig.js";
+
+export const DATABASES = ["SQLite", "PostgreSQL"] as const;
+
+/** Gives the flags for a new store. One server, started when it is first needed, serves the whole test file. */
+export function storeFlags(): (database: (typeof DATABASES)[number]) => Promise<string[]> {
+  let server: Promise<Postgres> | undefined;
+  afterAll(async () => (await server)?.stop());
+  return async (database) => {
+    if (database === "SQLite") return [];
+    server ??= new Postgres({ fsync: "off" }).start();
+    return ["--database-url", await newDatabase((await server).url)];
+  };
+}
+
+/** Every value in every table of an operator's store, as text. */
+export async function allTables({ args, dataDir }: Pick<Local, "args" | "dataDir">): Promise<string> {
+  const url = args.find((arg) => arg.startsWith("postgres://"));
+  const db = url ? undefined : new Sqlite(join(dataDir, "hookferry.db"), { readonly: true });
+  const ask = async (text: string) => (db ? db.prepare(text).all() : query(url, text));
+  const tables = await ask(
+    db
+      ? "SELECT name FROM sqlite_master WHERE type = 'table'"
+      : "SELECT tablename AS name FROM pg_tables WHERE schemaname = 'public'",
+  );
+  const values = [];
+  for (const { name } of tables) values.push(...(await ask(`SELECT * FROM ${name}`)).flatMap(Object.values));
+  db?.close();
+  return values.map(String).join("\n");
+}
