@@ -11,8 +11,9 @@ import { backfill, events } from "./events.js";
 import { log } from "./log.js";
 import { latency, throughput } from "./speed.js";
 import { Traffic } from "./traffic.js";
+import { watches } from "./watches.js";
 
-const PARTS = { throughput, latency, backlog, endpoints, log, events, backfill };
+const PARTS = { throughput, latency, backlog, endpoints, log, events, backfill, watches };
 type Part = keyof typeof PARTS;
 
 const { values, positionals } = parseArgs({

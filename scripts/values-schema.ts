@@ -28,6 +28,7 @@ const values = section({
   database: section({ secretName: text, key: text.min(1), caSecretName: text, caKey: text.min(1) }),
   podDisruptionBudget: section({ enabled: flag, maxUnavailable: z.union([z.int().min(0), text.regex(/^\d+%$/)]) }),
   watchNamespaces: z.array(text.regex(NAMESPACE_NAME)),
+  watchResources: z.array(text.regex(/^[a-z0-9-]+(\.[a-z0-9-]+)*$/)),
   allowHttp: flag,
   allowHost: z.array(text.regex(/^(\*|(\*\.)?[\w-]+(\.[\w-]+)*\.?)$/)),
   allowNetwork: z.array(text.regex(/^(\d+(\.\d+){3}|[0-9a-fA-F.]*:[0-9a-fA-F:.]*)(\/\d+)?$/)),

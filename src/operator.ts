@@ -12,7 +12,10 @@ import { type SourceController, sourceController } from "./controller/sources/co
 import { SourceCounter } from "./controller/sources/counter.js";
 import { EventRecorder } from "./controller/status/event-recorder.js";
 import { StatusWriter } from "./controller/status/status-writer.js";
+import { type WatchController, watchController } from "./controller/watches/controller.js";
+import { WatchRunner } from "./controller/watches/runner.js";
 import { MiB } from "./core/formats/size.js";
+import { isClusterKey } from "./core/model/delivery.js";
 import type { SourceCounts } from "./core/model/source-counts.js";
 import { ByteBudget } from "./core/runtime/byte-budget.js";
 import { messageOf } from "./core/runtime/errors.js";
@@ -43,11 +46,19 @@ import { eventRoutes } from "./interfaces/api/routes/events.js";
 import { metricsRoute, probeRoute } from "./interfaces/api/routes/probes.js";
 import { publishRoutes } from "./interfaces/api/routes/publish.js";
 import { repairRoutes } from "./interfaces/api/routes/repair.js";
+import { resourceRoutes } from "./interfaces/api/routes/resources.js";
 import { sourceRoutes } from "./interfaces/api/routes/sources.js";
 import type { Config } from "./interfaces/cli/flags.js";
 import { consoleRoutes } from "./interfaces/console/routes.js";
 import { Metrics } from "./interfaces/metrics/metrics.js";
-import { endpointKind, KUBERNETES_EVENT, WEBHOOK_SOURCE } from "./resources/kinds.js";
+import {
+  CLUSTER_WEBHOOK_WATCH,
+  endpointKind,
+  KUBERNETES_EVENT,
+  WEBHOOK_EVENT_TYPE,
+  WEBHOOK_SOURCE,
+  WEBHOOK_WATCH,
+} from "./resources/kinds.js";
 import { retentionLoop, sizeLoop } from "./store/maintenance/pruner.js";
 import { openStore } from "./store/open.js";
 
@@ -156,6 +167,17 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     watch: (feed) => cluster.watch(KUBERNETES_EVENT, feed, { namespaces }),
   });
 
+  const watchRunner = new WatchRunner({
+    ...shared,
+    active: inCharge,
+    labelsOf: (namespace) => known.labels(namespace),
+    changed: (key, priority, failures) => {
+      watches.report(key, priority);
+      metrics.filterFailed((isClusterKey(key) ? CLUSTER_WEBHOOK_WATCH : WEBHOOK_WATCH).kind, key, failures);
+    },
+  });
+  const watches: WatchController = watchController(shared, watchRunner, sink.catalogue);
+  known.onLabels((namespace, isNew) => watchRunner.reselect(namespace, isNew));
   const maintenance = {
     ...shared,
     retentionMs: config.retention,
@@ -166,6 +188,8 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
       ({ loop }) => loop,
     ),
     sources.loop,
+    watches.loop,
+    watchRunner.loop,
     sourceCounter.loop,
     filterCounter.loop,
     storeWatch,
@@ -191,6 +215,9 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     ...repairRoutes({ ...shared, endpoints }),
     ...bulkRoutes({ ...shared, endpoints }),
     ...eraseRoutes(shared),
+    ...resourceRoutes("/sources", WEBHOOK_SOURCE, sources),
+    ...resourceRoutes("/event-types", WEBHOOK_EVENT_TYPE, eventTypes),
+    ...resourceRoutes("/watches", WEBHOOK_WATCH, watches, true),
     ...catalogueRoutes(sink.catalogue),
   ];
   const count = (key: string, news: Partial<SourceCounts>): void => {
@@ -210,7 +237,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     probes: [
       probeRoute("/healthz", async () => (dispatcher.stalled ? "the dispatcher has stalled" : undefined)),
       probeRoute("/readyz", readiness),
-      metricsRoute(metrics.contentType, () => metrics.text(store, endpoints.all(), [endpoints, sources])),
+      metricsRoute(metrics.contentType, () => metrics.text(store, endpoints.all(), [endpoints, sources, watches])),
     ],
   };
   const ports = await listeners.open(routes, budgetBytes, (port, status, namespace) =>
@@ -228,7 +255,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
         ports.api.close(grace),
         ports.sources.close(grace),
         dispatcher.stop(grace),
-        leadership.resign(),
+        watchRunner.stop().then(() => leadership.resign()),
       ]);
       await Promise.all([...loops.map((loop) => loop.stop()), cluster.close(), ports.probes.close(0), peers.close()]);
       await Promise.all([sourceCounter.save(), filterCounter.save()]).catch((error: unknown) =>

@@ -20,6 +20,9 @@ podDisruptionBudget: {enabled: true, maxUnavailable: 1} # with more than one rep
 # Serve only these namespaces, with a Role in each in place of a ClusterRole. Empty serves all.
 watchNamespaces: []
 
+# What a WebhookWatch may watch, as "resource" or "resource.group". Whoever can create a watch can read these in that namespace.
+watchResources: [configmaps, pods, deployments.apps, statefulsets.apps, daemonsets.apps, jobs.batch]
+
 # Destinations are HTTPS on public addresses, except for these. They hold for every namespace.
 allowHttp: false
 allowHost: [] # crm.shop.svc, "*.shop.svc"

@@ -23,3 +23,5 @@ data:
   resource.customizations.health.hookferry.dev_ClusterWebhookEndpoint: *health
   resource.customizations.health.hookferry.dev_WebhookSource: *health
   resource.customizations.health.hookferry.dev_WebhookEventType: *health
+  resource.customizations.health.hookferry.dev_WebhookWatch: *health
+  resource.customizations.health.hookferry.dev_ClusterWebhookWatch: *health

@@ -9,6 +9,7 @@ import { isClusterKey, splitKey } from "../core/model/delivery.js";
 import { isFailing } from "../core/model/filter-health.js";
 import { Loop } from "../core/runtime/loop.js";
 import type { Resolution } from "../endpoints/resolution.js";
+import type { ResourceType } from "../resources/kinds.js";
 import type { Resource } from "../resources/object.js";
 import { ResourceCache } from "./cluster/cache.js";
 import type { Cluster } from "./cluster/cluster.js";
@@ -47,6 +48,8 @@ export class ReconcileLoop<Resolved extends Resolution, Stored = never> {
   private readonly local = new ResourceCache();
   private readonly clusterWide = new ResourceCache();
   private readonly results = new Map<string, Resolved>();
+  /** Of an optional kind: these say nothing about what exists. */
+  private readonly refused = new Set<ResourceCache>();
   private readonly dirty = new Set<string>();
   /** Keys that must be reconciled before an event can be matched. Undefined until the caches are synced. */
   private unseen: Set<string> | undefined;
@@ -66,9 +69,20 @@ export class ReconcileLoop<Resolved extends Resolution, Stored = never> {
       cache.onChange((key, current, previous) =>
         isEdit(current, previous) ? this.touch(key) : this.report(key, "urgent"),
       );
-    cluster.watch(kind, this.local, { namespaces });
+    const watch = (type: ResourceType, cache: ResourceCache): void => {
+      const onRefused = (status: number): void => {
+        const remedy =
+          status === 404 ? "its CRD is installed: kubectl apply -f crds/" : "Hookferry's role may list and watch it";
+        if (!cache.synced) log.warn(`${type.kind} is ignored until ${remedy}`);
+        cache.synced = true;
+        this.refused.add(cache);
+      };
+      const onListed = (): void => void this.refused.delete(cache);
+      cluster.watch(type, cache, { namespaces, onListed, onRefused: reconciler.optional ? onRefused : undefined });
+    };
+    watch(kind, this.local);
     // An operator for some namespaces has no right to read cluster-scoped kinds, and is not the only one who would serve them.
-    if (clusterKind && namespaces.length === 0) cluster.watch(clusterKind, this.clusterWide, { namespaces });
+    if (clusterKind && namespaces.length === 0) watch(clusterKind, this.clusterWide);
     else this.clusterWide.synced = true;
   }
 
@@ -170,7 +184,8 @@ export class ReconcileLoop<Resolved extends Resolution, Stored = never> {
   /** The same, but also undefined while a generated Secret is expected at any moment, which is not worth reporting. */
   private settled(key: string): Reconciled<Resolved> | undefined {
     const item = this.current(key);
-    const resolved = item && this.options.keyGenerator.explain(this.userOf(key), item.resolved);
+    const refined = item && (this.reconciler.refine ? this.reconciler.refine(item) : item.resolved);
+    const resolved = refined && this.options.keyGenerator.explain(this.userOf(key), refined);
     return item && resolved && { ...item, resolved };
   }
 
@@ -193,7 +208,9 @@ export class ReconcileLoop<Resolved extends Resolution, Stored = never> {
     const leading = options.leads();
     if (!leading) this.term = "none";
     if (!this.unseen || (leading && this.term === "none")) {
-      const remembered = ((await reconciler.rememberedKeys?.()) ?? []).filter((key) => this.serves(key));
+      const remembered = ((await reconciler.rememberedKeys?.()) ?? []).filter(
+        (key) => this.serves(key) && !this.refused.has(this.cacheOf(key)),
+      );
       for (const key of [...remembered, ...(reconciler.save ? this.results.keys() : [])]) this.dirty.add(key);
       this.unseen ??= new Set(this.dirty);
       if (leading) this.term = "starting";

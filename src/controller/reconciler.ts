@@ -37,6 +37,10 @@ export interface Reconciler<Resolved extends Resolution, Stored = never> {
   remove?(key: string, stored: Stored | undefined): void;
   /** A cluster-scoped twin with the same spec. Its Secrets are in the operator's namespace. */
   readonly clusterKind?: ResourceType;
+  /** Hookferry runs without this kind while its CRD, or the right to read it, is missing, as after an upgrade by hand. */
+  readonly optional?: boolean;
+  /** Adds what is learnt only once a resource is in use. Undefined holds its status back until `report` is called. */
+  refine?(item: Reconciled<Resolved>): Resolved | undefined;
   status?(item: Reconciled<Resolved>, stored: Stored | undefined): OwnStatus;
   /** For a kind that has a filter: the text of the present one, and what the store knows of its health. */
   readonly filter?: {

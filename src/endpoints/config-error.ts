@@ -1,6 +1,7 @@
 import type { FieldPath, FieldProblem } from "../resources/parse.js";
 
-export type ConfigReason = "InvalidSpec" | "DestinationRefused" | "SecretNotFound" | "SecretInvalid";
+export type ConfigReason =
+  "InvalidSpec" | "DestinationRefused" | "SecretNotFound" | "SecretInvalid" | "KindNotFound" | "Forbidden";
 
 /** Why a resource cannot be used as it stands. The message never holds a Secret's value. */
 export class ConfigError extends Error implements FieldProblem {
@@ -12,7 +13,7 @@ export class ConfigError extends Error implements FieldProblem {
     super(message);
   }
 
-  /** False where a change to a Secret can put it right. */
+  /** False where a change elsewhere, such as to a Secret, can put it right. */
   get needsSpecEdit(): boolean {
     return this.reason === "InvalidSpec" || this.reason === "DestinationRefused";
   }

@@ -3,6 +3,7 @@ import { eventScope } from "../core/expressions/scopes.js";
 import { shorten } from "../core/formats/text.js";
 import { type EndpointKey, splitKey } from "../core/model/delivery.js";
 import type { EventHead, WebhookEvent } from "../core/model/event.js";
+import { originOf } from "../core/model/event.js";
 import { covers, isKubernetesPattern, patternsMatching, reservedFamily } from "../core/model/event-types.js";
 import type { FilterHealth } from "../core/model/filter-health.js";
 import { type Labels, selects, selectsAll } from "../core/model/selector.js";
@@ -102,7 +103,7 @@ export class EndpointTable {
         for (const endpoint of this.index.get(`${namespace} ${pattern}`) ?? []) {
           const since = isKubernetesPattern(pattern) ? endpoint.subscription.since?.[pattern] : undefined;
           if (since !== undefined && Date.parse(event.timestamp) < since) continue;
-          if (namespace !== "" || this.selectsNamespace(endpoint.subscription, event.namespace)) matches.add(endpoint);
+          if (namespace !== "" || this.selectsNamespace(endpoint.subscription, originOf(event))) matches.add(endpoint);
         }
       }
     }

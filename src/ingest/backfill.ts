@@ -2,6 +2,7 @@ import { performance } from "node:perf_hooks";
 import { eventScope } from "../core/expressions/scopes.js";
 import { plural } from "../core/formats/text.js";
 import { type EndpointKey, splitKey } from "../core/model/delivery.js";
+import { originOf } from "../core/model/event.js";
 import { pause } from "../core/runtime/loop.js";
 import { Problem } from "../core/runtime/problem.js";
 import { applyFilter } from "../endpoints/filter.js";
@@ -47,7 +48,7 @@ export function explainPassedOver(name: string, { leftOut, untraced, filterError
 }
 
 /** While publishers keep the process busy, a backfill makes one delivery for this many of their events. */
-const EVENTS_PER_DELIVERY = 12;
+const EVENTS_PER_DELIVERY = 20;
 const BUSY = 0.35;
 const GLANCE_MS = 20;
 const LONGEST_WAIT_MS = 2000;
@@ -77,7 +78,7 @@ export class Backfill {
     passedOver.untraced += missed.untraced;
     const seqs: number[] = [];
     for (const event of missed.events) {
-      if (isAbout(event, key) || !table.selectsNamespace(subscription, event.namespace)) continue;
+      if (isAbout(event, key) || !table.selectsNamespace(subscription, originOf(event))) continue;
       while (filter?.restMs()) await pause(filter.restMs());
       const result = applyFilter(filter, eventScope(event));
       if (result.kind === "match") seqs.push(event.seq);

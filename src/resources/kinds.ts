@@ -3,6 +3,7 @@ import { clusterEndpointSpec, endpointSpec } from "./endpoint/spec.js";
 import { endpointStatus } from "./endpoint/status.js";
 import { eventTypeSpec, eventTypeStatus } from "./event-type.js";
 import { sourceSpec, sourceStatus } from "./source.js";
+import { clusterWatchSpec, watchSpec, watchStatus } from "./watch.js";
 
 export const GROUP = "hookferry.dev";
 export const API_VERSION = `${GROUP}/v1`;
@@ -108,7 +109,45 @@ export const WEBHOOK_EVENT_TYPE = {
   ],
 } as const satisfies Kind;
 
-export const KINDS: readonly Kind[] = [WEBHOOK_ENDPOINT, CLUSTER_WEBHOOK_ENDPOINT, WEBHOOK_SOURCE, WEBHOOK_EVENT_TYPE];
+export const WEBHOOK_WATCH = {
+  apiVersion: API_VERSION,
+  kind: "WebhookWatch",
+  plural: "webhookwatches",
+  namespaced: true,
+  shortName: "whw",
+  description: "Publishes changes of this namespace's objects as events.",
+  spec: watchSpec,
+  status: watchStatus,
+  columns: [
+    READY,
+    { name: "Preset", type: "string", jsonPath: ".spec.preset" },
+    { name: "Kind", type: "string", jsonPath: ".spec.resource.kind" },
+    { name: "Objects", type: "integer", jsonPath: ".status.objects" },
+    { name: "Published", type: "integer", jsonPath: ".status.published" },
+    { name: "Last event", type: "date", jsonPath: ".status.lastEventTime" },
+    AGE,
+    LAST_ERROR,
+  ],
+} as const satisfies Kind;
+
+export const CLUSTER_WEBHOOK_WATCH = {
+  ...WEBHOOK_WATCH,
+  kind: "ClusterWebhookWatch",
+  plural: "clusterwebhookwatches",
+  namespaced: false,
+  shortName: "cwhw",
+  description: "Publishes changes of objects anywhere in the cluster, as events for cluster endpoints.",
+  spec: clusterWatchSpec,
+} as const satisfies Kind;
+
+export const KINDS: readonly Kind[] = [
+  WEBHOOK_ENDPOINT,
+  CLUSTER_WEBHOOK_ENDPOINT,
+  WEBHOOK_SOURCE,
+  WEBHOOK_EVENT_TYPE,
+  WEBHOOK_WATCH,
+  CLUSTER_WEBHOOK_WATCH,
+];
 
 export const SECRET: ResourceType = { apiVersion: "v1", kind: "Secret", plural: "secrets", namespaced: true };
 export const KUBERNETES_EVENT: ResourceType = { apiVersion: "v1", kind: "Event", plural: "events", namespaced: true };

@@ -16,7 +16,7 @@ export function columns<Name extends string>(table: string, types: Record<Name, 
 }
 
 /** About what a row takes with its index entries, apart from payloads. */
-export const ROW_BYTES = { event: 350, delivery: 600, attempt: 550 };
+export const ROW_BYTES = { event: 350, delivery: 600, attempt: 550, watchedObject: 250 };
 
 /** The rows of one step of a bulk job: up to and including the one that reaches `maxBytes`. */
 export function upToBytes<Row extends { readonly size: number }>(rows: readonly Row[], maxBytes: number): Row[] {

@@ -113,6 +113,9 @@ const MIGRATIONS: readonly ((dialect: Dialect) => string)[] = [
     ALTER TABLE deliveries ADD COLUMN erased BIGINT NOT NULL DEFAULT 0;
     CREATE TABLE pruned_deliveries (event_seq BIGINT NOT NULL, endpoint_id BIGINT NOT NULL, PRIMARY KEY (event_seq, endpoint_id));
     CREATE TABLE formats (version BIGINT PRIMARY KEY, usable_from BIGINT NOT NULL);`,
+  () => `
+    CREATE TABLE watches (key TEXT PRIMARY KEY, version BIGINT NOT NULL, record TEXT NOT NULL);
+    CREATE TABLE watched_objects (watch TEXT NOT NULL, object TEXT NOT NULL, memo TEXT NOT NULL, state TEXT NOT NULL, PRIMARY KEY (watch, object));`,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

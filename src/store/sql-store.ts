@@ -22,6 +22,7 @@ import { beginCall, reserve, writeReservations } from "./queue/rate-limits.js";
 import { readUnsettled, settle } from "./queue/settle.js";
 import { type EndpointRow, type RowOf, readEndpoints, toRecord, toSendState, withEndpoints } from "./rows/endpoints.js";
 import { addSourceCounts, readSourceCounts } from "./rows/source-counts.js";
+import { advanceWatch, dropWatch, openWatch, readWatchedObjects, type WatchStep } from "./rows/watches.js";
 import {
   type LeaseChange,
   type Receipt,
@@ -85,6 +86,21 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
     );
   });
 
+  const watchSteps = new GroupCommit<{ step: WatchStep; submissions: TimedSubmission[] }, Receipt[] | undefined>(
+    (group) =>
+      lockedAll(
+        group.flatMap(({ submissions }) =>
+          submissions.flatMap(({ targets }) => targets.map(({ endpoint }) => endpoint)),
+        ),
+        async (sql, rowOf) => {
+          const taken: boolean[] = [];
+          for (const { step } of group) taken.push(await advanceWatch(sql, step));
+          const all = group.flatMap(({ submissions }, i) => (taken[i] ? submissions : []));
+          const receipts = await accept(sql, rowOf, all, await takeSeqs(sql, all), maxBacklog);
+          return group.map(({ submissions }, i) => (taken[i] ? receipts.splice(0, submissions.length) : undefined));
+        },
+      ),
+  );
   const leaseChanges = new GroupCommit<LeaseChange, number | undefined>((changes) =>
     db.transaction((sql) => changeLeases(sql, changes)),
   );
@@ -187,6 +203,22 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
     repairMany: (action, key, range, now) => locked(key, (sql, row) => repairMany(sql, row, action, range, now)),
     replayFor: (key, token, since, now) => locked(key, (sql, row) => replayFor(sql, row, token, since, now)),
 
+    fenceWatches: async () => void (await db.transaction((sql) => sql.run("UPDATE watches SET version = version + 1"))),
+    watchKeys: async () =>
+      (await db.read((sql) => sql.all<{ key: string }>("SELECT key FROM watches"))).map(({ key }) => key),
+    openWatch: async (key, identity, newFrom) => {
+      for (;;) {
+        const record = await db.transaction((sql) => openWatch(sql, key, identity, newFrom));
+        if (record) return record;
+      }
+    },
+    watchedObjects: (key, after) => db.read((sql) => readWatchedObjects(sql, key, after)),
+    advanceWatch: async (step, submissions, now) => {
+      makeRoomFor(submissions);
+      return watchSteps.add({ step, submissions: submissions.map((submission) => ({ ...submission, now })) });
+    },
+    dropWatch: (key) => db.transaction((sql) => dropWatch(sql, key)),
+
     usage: async () => {
       const { usedBytes, limitBytes } = await db.usage();
       const limits = [limitBytes, maxStoreSize].filter((limit) => limit !== undefined);
@@ -214,7 +246,7 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
       }),
 
     close: async () => {
-      await Promise.all([writes.idle(), leaseChanges.idle()]);
+      await Promise.all([writes.idle(), watchSteps.idle(), leaseChanges.idle()]);
       await db.close();
     },
   };

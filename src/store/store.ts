@@ -8,6 +8,7 @@ import type { SourceCounts } from "../core/model/source-counts.js";
 import type { Target } from "../core/model/subscription.js";
 import type { BackfillProgress, History } from "./log/history.js";
 import type { Maintenance } from "./maintenance/maintenance.js";
+import type { Watches } from "./rows/watches.js";
 
 /** The store cannot do what was asked right now. The caller may try again. */
 export class StoreUnavailable extends Error {}
@@ -154,7 +155,7 @@ export interface LeaseChange {
 }
 
 /** A write resolves only once it is on disk. Arguments and results are plain data. */
-export interface Store extends History, Maintenance {
+export interface Store extends History, Maintenance, Watches {
   /** Stores the events and their deliveries, all or nothing. */
   accept(submissions: readonly Submission[], now: number): Promise<Receipt[]>;
   /** One endpoint's due work. Claiming marks nothing as sent, so a crash can repeat a delivery but not lose one. */

@@ -1,6 +1,7 @@
 import { inject } from "vitest";
 import { Cluster, type ClusterAccess } from "./cluster.js";
 import { ALLOW_LOOPBACK, Operator } from "./operator.js";
+import { Child } from "./process.js";
 import { test as base, eventually, type Rig } from "./rig.js";
 
 declare module "vitest" {
@@ -78,3 +79,21 @@ export const test = base.extend<{ cluster: Cluster; tenant: Tenant }>({
   },
   tenant: async ({ rig, cluster }, use) => use(await new Tenant(rig, cluster).start()),
 });
+
+/** Runs the real controllers of workloads, for every namespace, until the test ends. */
+export async function startControllers(rig: Rig, cluster: Cluster): Promise<boolean> {
+  const program = cluster.access.tools["kube-controller-manager"];
+  if (!program && process.env.CI === "true") throw new Error("kube-controller-manager is missing");
+  if (!program) return false;
+  const controllers = "deployment,replicaset,statefulset,daemonset,job";
+  rig.add(
+    new Child(program, [
+      `--kubeconfig=${cluster.kubeconfig}`,
+      `--controllers=${controllers}`,
+      "--leader-elect=false",
+      "--secure-port=0",
+      "--kube-api-qps=200",
+    ]),
+  );
+  return true;
+}

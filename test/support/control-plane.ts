@@ -7,7 +7,7 @@ import { freePort } from "./ports.js";
 import { Child } from "./process.js";
 import type { Tools } from "./tools.js";
 
-/** A real kube-apiserver and etcd on loopback. There is no kubelet and no controller manager, so no pod ever runs. */
+/** A real kube-apiserver and etcd on loopback. There is no kubelet, so no pod ever runs. */
 export class ControlPlane {
   cluster!: Cluster;
   private readonly cleanup = new Cleanup();

@@ -19,7 +19,7 @@ const CONDA = {
 
 /** Keep in step with control-plane/go.mod. */
 const BUILT = {
-  folder: "kubernetes-1.37.2-etcd-3.7.4-helm-4.3.2",
+  folder: "kubernetes-1.37.2-etcd-3.7.4-helm-4.3.2-controllers",
   gitVersion: "v1.37.2",
   gitMajor: "1",
   gitMinor: "37",

@@ -48,7 +48,7 @@ subjects:
     namespace: {{ .Release.Namespace | quote }}
 {{- end -}}
 
-{{/* The kinds that live in a namespace. */}}
+{{/* The kinds that live in a namespace, and that hookferry-editor may write. */}}
 {{- define "hookferry.kinds" -}}
 webhookendpoints, webhooksources, webhookeventtypes
 {{- end -}}

@@ -24,9 +24,9 @@ kind: {{ $role }}
 metadata:
   {{- toYaml $metadata | nindent 2 }}
 rules:
-  {{- $kinds := include "hookferry.kinds" $ | splitList ", " }}
+  {{- $kinds := include "hookferry.kinds" $ | splitList ", " | concat (list "webhookwatches") }}
   {{- if not $namespace }}
-  {{- $kinds = append $kinds "clusterwebhookendpoints" }}
+  {{- $kinds = concat $kinds (list "clusterwebhookendpoints" "clusterwebhookwatches") }}
   # For the selectors of cluster endpoints.
   - apiGroups: [""]
     resources: [namespaces]
@@ -45,6 +45,13 @@ rules:
   - apiGroups: [""]
     resources: [events]
     verbs: [create, list, watch]
+  {{- /* Values that were kept from an earlier release lack the key. */}}
+  {{- range dig "watchResources" (list "configmaps" "pods" "deployments.apps" "statefulsets.apps" "daemonsets.apps" "jobs.batch") (merge (dict) $.Values) }}
+  {{- if eq . "secrets" }}{{ fail "watchResources cannot hold secrets: a watch would send and store their values" }}{{ end }}
+  - apiGroups: [{{ splitList "." . | rest | join "." | quote }}]
+    resources: [{{ splitList "." . | first | quote }}]
+    verbs: [list, watch]
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: {{ $role }}Binding

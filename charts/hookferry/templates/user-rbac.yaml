@@ -1,13 +1,15 @@
 {{- if and .Values.rbac.create .Values.rbac.userRoles }}
 {{- $kinds := include "hookferry.kinds" . | splitList ", " }}
-{{- $read := dict "resources" $kinds "verbs" (list "get" "list" "watch") }}
+{{- $read := dict "resources" (append $kinds "webhookwatches") "verbs" (list "get" "list" "watch") }}
 {{- $write := dict "resources" $kinds "verbs" (list "create" "update" "patch" "delete" "deletecollection") }}
+{{- /* A watch shows its maker the objects that it watches, so it is only for those who can read them anyway. */}}
+{{- $watch := dict "resources" (list "webhookwatches") "verbs" $write.verbs }}
 {{- /* These two subresources exist only in RBAC: they guard Hookferry's HTTP API. */}}
 {{- $publish := dict "resources" (list "webhookendpoints/events") "verbs" (list "create") }}
 {{- $inspect := dict "resources" (list "webhookendpoints/deliveries") "verbs" (list "get" "list") }}
 {{- $repair := dict "resources" (list "webhookendpoints/deliveries") "verbs" (list "update" "delete") }}
 {{- /* These count only under a ClusterRoleBinding, and are left out of the built-in roles. */}}
-{{- $clusterRead := dict "resources" (list "clusterwebhookendpoints" "clusterwebhookendpoints/deliveries") "verbs" $read.verbs }}
+{{- $clusterRead := dict "resources" (list "clusterwebhookendpoints" "clusterwebhookendpoints/deliveries" "clusterwebhookwatches") "verbs" $read.verbs }}
 {{- $clusterWrite := dict "resources" (list "clusterwebhookendpoints" "clusterwebhookendpoints/deliveries") "verbs" $write.verbs }}
 
 {{- $roles := dict
@@ -17,7 +19,7 @@
 {{- if .Values.rbac.aggregate }}
 {{- /* The built-in view role shows no Secrets, so it gets no payloads either. */}}
 {{- $_ := set $roles "aggregate-to-view" (dict "rules" (list $read) "into" (list "view")) }}
-{{- $_ := set $roles "aggregate-to-edit" (dict "rules" (list $read $write $publish $inspect $repair) "into" (list "edit" "admin")) }}
+{{- $_ := set $roles "aggregate-to-edit" (dict "rules" (list $read $write $watch $publish $inspect $repair) "into" (list "edit" "admin")) }}
 {{- end }}
 
 {{- range $name, $role := $roles }}

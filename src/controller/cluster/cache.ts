@@ -8,7 +8,8 @@ export interface Mirror<T extends Resource = Resource> {
   synced: boolean;
   /** The watch waits for a promise before it reads on. */
   put(object: T): Promise<void> | undefined;
-  delete(key: string): void;
+  /** `last` is its final state, if that is known. */
+  delete(key: string, last?: T): void;
   /** Removes what a fresh listing of `namespace` ("" for all) no longer has. */
   retain(present: ReadonlySet<string>, namespace: string): void;
 }

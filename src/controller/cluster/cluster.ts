@@ -10,6 +10,10 @@ export interface WatchOptions {
   readonly namespaces: readonly string[];
   /** Only objects with this label set to "true". */
   readonly label?: string;
+  /** Told whenever everything has been listed. */
+  readonly onListed?: () => void;
+  /** Told, in place of the log, that the kind is not served or may not be read. It is asked for again all the same. */
+  readonly onRefused?: (status: 403 | 404) => void;
 }
 
 export interface ClusterEvent {
@@ -42,6 +46,8 @@ export interface Election {
 export interface Cluster {
   /** Keeps `cache` current until `close`, or until the function that it returns is called. */
   watch<T extends Resource>(type: ResourceType, cache: Mirror<T>, options: WatchOptions): () => void;
+  /** Empty if the API server has no such group and version. */
+  watchableKinds(apiVersion: string): Promise<ResourceType[]>;
   /** True while some manifests cannot be read, so that a missing resource may not have been deleted. */
   readonly incomplete: boolean;
   /** Throws `Conflict` unless `resource` is the latest version. */

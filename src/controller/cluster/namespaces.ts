@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Labels } from "../../core/model/selector.js";
 import { NAMESPACE } from "../../resources/kinds.js";
 import { ResourceCache } from "./cache.js";
@@ -18,6 +19,13 @@ export class Namespaces {
 
   get synced(): boolean {
     return this.cache.synced;
+  }
+
+  onLabels(listener: (name: string, isNew: boolean) => void): void {
+    this.cache.onChange((_key, current, previous) => {
+      if (current && !isDeepStrictEqual(current.metadata.labels, previous?.metadata.labels))
+        listener(current.metadata.name, !previous);
+    });
   }
 
   has(name: string): boolean {

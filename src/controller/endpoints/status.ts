@@ -1,15 +1,12 @@
-import { shorten } from "../../core/formats/text.js";
 import { statusTime } from "../../core/formats/time.js";
 import { type Activity, noActivity } from "../../core/model/activity.js";
 import type { Resolved } from "../../endpoints/resolve.js";
 import type { EndpointStatus, Phase } from "../../resources/endpoint/status.js";
 import type { Resource } from "../../resources/object.js";
-import { formatProblem } from "../../resources/parse.js";
-import { MAX_MESSAGE_LENGTH } from "../../resources/status.js";
 import type { EndpointRecord } from "../../store/store.js";
 import type { ClusterEvent } from "../cluster/cluster.js";
 import type { OwnStatus } from "../reconciler.js";
-import { conditionsOf, type Finding } from "../status/conditions.js";
+import { conditionsOf, type Finding, problemText } from "../status/conditions.js";
 import { filtering } from "../status/filtering.js";
 import { handledTokens } from "./requests.js";
 
@@ -60,7 +57,7 @@ export function endpointStatus(resource: Resource, resolved: Resolved, record: E
   const { name, namespace } = resource.metadata;
   const advice = `Once it is mended, this sends the missed events: hookferry backfill ${name} ${namespace ? `-n ${namespace}` : "--cluster"}`;
   const { filter, conditions, error } = filtering(resolved.subscription?.filter, record?.filter, advice);
-  const problem = resolved.problem && shorten(formatProblem(resolved.problem), MAX_MESSAGE_LENGTH);
+  const problem = problemText(resolved.problem);
   const fields: Partial<EndpointStatus> = {
     phase,
     secretName: resolved.signingKey?.name,

@@ -1,13 +1,11 @@
-import { shorten } from "../../core/formats/text.js";
 import { statusTime } from "../../core/formats/time.js";
 import { NO_SOURCE_COUNTS, type SourceCounts } from "../../core/model/source-counts.js";
 import { resolveSource, type Source } from "../../ingest/sources/resolve.js";
 import { WEBHOOK_SOURCE } from "../../resources/kinds.js";
-import { formatProblem } from "../../resources/parse.js";
 import type { SourceStatus } from "../../resources/source.js";
-import { MAX_MESSAGE_LENGTH } from "../../resources/status.js";
 import { type ControllerOptions, ReconcileLoop } from "../reconcile-loop.js";
 import type { OwnStatus, Reconciled } from "../reconciler.js";
+import { problemText } from "../status/conditions.js";
 import { filterEvents, filtering } from "../status/filtering.js";
 import type { SourceCounter } from "./counter.js";
 
@@ -26,7 +24,7 @@ function sourceStatus({ key, resolved }: Reconciled<Source>, stored = NO_SOURCE_
     ...counts,
     filter,
     lastEventTime: lastEventAt === undefined ? undefined : statusTime(lastEventAt),
-    lastError: problem ? shorten(formatProblem(problem), MAX_MESSAGE_LENGTH) : (error ?? lastError),
+    lastError: problemText(problem) ?? error ?? lastError,
   };
   return { fields, conditions };
 }

@@ -34,3 +34,8 @@ export function toConditions(findings: readonly Finding[], resource: Resource, n
       statusTime(now),
   }));
 }
+
+/** For `status.lastError`, so that `kubectl get -o wide` gives the cause. */
+export function problemText(problem: ConfigError | undefined): string | undefined {
+  return problem && shorten(formatProblem(problem), MAX_MESSAGE_LENGTH);
+}

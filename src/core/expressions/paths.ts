@@ -25,6 +25,10 @@ export function pathsIn(tree: unknown): KeyPath[] {
   const inner = new Set<Node>();
   const paths: KeyPath[] = [];
   walk(tree, (node) => {
+    const operands = node.op === "==" || node.op === "!=" ? (node.args as Node[]) : [];
+    // To ask whether a variable is null reads nothing of it.
+    if (operands.some(({ op, args }) => op === "value" && args === null))
+      for (const operand of operands) if (operand.op === "id") inner.add(operand);
     const path = pathOf(node);
     if (!path) return;
     if (!inner.has(node)) paths.push(path);

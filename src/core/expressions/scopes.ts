@@ -2,6 +2,7 @@ import type { IncomingHttpHeaders } from "node:http";
 import { asJson } from "../formats/json-scan.js";
 import { type JsonValue, parseJson } from "../formats/json-value.js";
 import type { WebhookEvent } from "../model/event.js";
+import { originOf } from "../model/event.js";
 import type { Declarations, Scope } from "./expression.js";
 
 const EVENT = ["id", "type", "source", "subject", "timestamp", "namespace"];
@@ -33,8 +34,9 @@ function mapOf(fields: object): Map<string, unknown> {
   return new Map(Object.entries(fields));
 }
 
-function eventValue({ id, type, source = "", subject = "", timestamp, namespace }: WebhookEvent): Map<string, unknown> {
-  return mapOf({ id, type, source, subject, timestamp: new Date(timestamp), namespace });
+function eventValue(event: WebhookEvent): Map<string, unknown> {
+  const { id, type, source = "", subject = "", timestamp } = event;
+  return mapOf({ id, type, source, subject, timestamp: new Date(timestamp), namespace: originOf(event) });
 }
 
 function dataValue({ data, isJson }: WebhookEvent): JsonValue | Uint8Array {

@@ -9,6 +9,8 @@ export interface EventContext {
   readonly peer?: string;
   readonly forwardedFor?: string;
   readonly test?: boolean;
+  /** Of the object that a cluster watch reports on. The event itself is in no namespace, so no tenant sees it. */
+  readonly objectNamespace?: string;
   /** Why its source's filter failed on it. Such an event goes to no endpoint unless a backfill asks for it. */
   readonly leftOut?: string;
   /** Its data, its subject and the rest of its context have been removed on request. */
@@ -19,7 +21,7 @@ export interface EventContext {
 export const OWN_SOURCE = "hookferry.dev/";
 
 export interface EventHead {
-  /** Empty for an event about a cluster endpoint, which no namespace may see. */
+  /** Empty for an event about a cluster endpoint, or from a cluster watch, which no namespace may see. */
   readonly namespace: string;
   readonly id: string;
   readonly type: string;
@@ -35,6 +37,11 @@ export interface EventHead {
 
 export interface WebhookEvent extends EventHead {
   readonly data: Buffer;
+}
+
+/** The namespace that an event is from, for cluster endpoints. */
+export function originOf({ namespace, context }: EventHead): string {
+  return namespace || (context?.objectNamespace ?? "");
 }
 
 export interface TestRequest {

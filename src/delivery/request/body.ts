@@ -3,6 +3,7 @@ import { batchScope, eventScope } from "../../core/expressions/scopes.js";
 import { JsonError } from "../../core/formats/json-scan.js";
 import { parseJson, printJson } from "../../core/formats/json-value.js";
 import type { WebhookEvent } from "../../core/model/event.js";
+import { originOf } from "../../core/model/event.js";
 import type { Payload } from "../../endpoints/sender.js";
 import { AttemptError } from "../network/attempt-error.js";
 
@@ -33,7 +34,8 @@ function withData(fields: object, { data, isJson }: WebhookEvent): Buffer[] {
 }
 
 function asJson(event: WebhookEvent, { format, withNamespace }: Payload): Buffer[] {
-  const { id, type, timestamp, source, subject, namespace, contentType, context } = event;
+  const { id, type, timestamp, source, subject, contentType, context } = event;
+  const namespace = originOf(event);
   if (format === "raw") return event.isJson ? [event.data] : withData({}, event);
   const origin = withNamespace ? namespace : undefined;
   if (format === "envelope") return withData({ id, type, timestamp, source, subject, namespace: origin }, event);

@@ -1,5 +1,6 @@
 import type { HeaderList } from "../../core/model/delivery.js";
 import type { EventHead } from "../../core/model/event.js";
+import { originOf } from "../../core/model/event.js";
 import { formatTimestamp } from "../../core/signing/hmac.js";
 import { fillTemplate, type Placeholders } from "../../core/signing/template.js";
 import { VERSION } from "../../core/version.js";
@@ -36,7 +37,7 @@ export function requestHeaders(sender: Sender, parts: RequestParts): RequestHead
   const values: Placeholders = {
     id: parts.isBatch ? deliveryId : headerSafe(event.id),
     type: event.type,
-    namespace: event.namespace,
+    namespace: originOf(event),
     deliveryId,
     attemptId,
     attempt: String(parts.attempt),

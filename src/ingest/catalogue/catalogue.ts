@@ -56,6 +56,7 @@ export class Catalogue {
   private readonly entries = new Map<string, Map<string, EventType>>();
   /** By `namespace type`. */
   private readonly byType = new Map<string, readonly EventType[]>();
+  private readonly provided = new Map<string, readonly EventType[]>();
 
   set(key: string, entry: EventType | undefined): void {
     const { namespace, name } = splitKey(key);
@@ -70,12 +71,28 @@ export class Catalogue {
     }
   }
 
+  /** Says which types the watch `key` publishes. A WebhookEventType for the same type comes first. */
+  provide(key: string, types: readonly Pick<EventTypeSpec, "type" | "description" | "example">[]): void {
+    const entries = types.map(({ type, description, example }): EventType => {
+      // No resource's name has an underscore.
+      const name = `watch_${type.replace(/[/:]/g, "_")}`;
+      return { name, spec: { type, description, example, enforce: false }, schema: undefined };
+    });
+    if (entries.length > 0) this.provided.set(key, entries);
+    else this.provided.delete(key);
+  }
+
   in(namespace: string): EventType[] {
-    return [...(this.entries.get(namespace)?.values() ?? [])].sort((a, b) => (a.name < b.name ? -1 : 1));
+    const provided = [...this.provided].flatMap(([key, types]) => (splitKey(key).namespace === namespace ? types : []));
+    const undeclared = provided.filter(({ spec }) => !this.byType.has(`${namespace} ${spec.type}`));
+    const once = new Map(undeclared.map((type) => [type.name, type]));
+    return [...(this.entries.get(namespace)?.values() ?? []), ...once.values()].sort((a, b) =>
+      a.name < b.name ? -1 : 1,
+    );
   }
 
   example(namespace: string, type: string): unknown {
-    return this.byType.get(`${namespace} ${type}`)?.find(({ spec }) => spec.example !== undefined)?.spec.example;
+    return this.in(namespace).find(({ spec }) => spec.type === type && spec.example !== undefined)?.spec.example;
   }
 
   /** Throws a 422 unless the event conforms to what is enforced. `prefix` places it in its request, such as `[2].`. */

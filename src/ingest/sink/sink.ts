@@ -1,6 +1,7 @@
 import type { WebhookEvent } from "../../core/model/event.js";
 import { isAbout } from "../../endpoints/own-events.js";
 import type { EndpointTable } from "../../endpoints/table.js";
+import type { WatchStep } from "../../store/rows/watches.js";
 import type { Receipt, Store, Submission } from "../../store/store.js";
 import { Catalogue } from "../catalogue/catalogue.js";
 import { NamespaceRate } from "./namespace-rate.js";
@@ -32,9 +33,19 @@ export class Sink {
   }
 
   store(events: readonly WebhookEvent[]): Promise<Receipt[]> {
-    return this.submit(
-      events.map((event) => ({ event, targets: event.context?.leftOut ? [] : this.options.table.match(event) })),
-    );
+    return this.submit(this.matched(events));
+  }
+
+  /** Stores a watch's events with its new state. Resolves to false, having stored nothing, if that state is out of date. */
+  async storeWithWatch(events: readonly WebhookEvent[], step: WatchStep): Promise<boolean> {
+    const submissions = this.matched(events);
+    const receipts = await this.options.store.advanceWatch(step, submissions, Date.now());
+    if (receipts) this.options.onStored(receipts, submissions);
+    return receipts !== undefined;
+  }
+
+  private matched(events: readonly WebhookEvent[]): Submission[] {
+    return events.map((event) => ({ event, targets: event.context?.leftOut ? [] : this.options.table.match(event) }));
   }
 
   /** For Hookferry's own events, which are not worth keeping unless someone wants them. None goes to the endpoint that it is about. */

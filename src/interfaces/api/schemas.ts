@@ -63,6 +63,9 @@ export const endpoint = z.object({
 });
 export const endpoints = z.object({ items: z.array(endpoint) });
 
+export const resourceWith = (status: z.ZodType): z.ZodType => endpoint.extend({ status: status.optional() });
+export const listOf = (item: z.ZodType): z.ZodType => z.object({ items: z.array(item) });
+
 export const traffic = z.object({
   start: time.describe("When the first step began."),
   stepSeconds: count,

@@ -38,7 +38,7 @@ export class Refusal extends UserError {
   }
 }
 
-export const CLUSTER_OPTION = ["--cluster", "work on cluster endpoints"] as const;
+export const CLUSTER_OPTION = ["--cluster", "work on cluster endpoints, and on the events of cluster watches"] as const;
 
 function serverUrl(text: string): string {
   if (!/^https?:\/\//.test(text) || !URL.canParse(text))

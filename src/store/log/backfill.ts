@@ -92,8 +92,8 @@ export async function backfill(sql: Sql, row: EndpointRow, eventSeqs: readonly n
   );
   sql.grew(events.length * ROW_BYTES.delivery);
   await sql.run(
-    "UPDATE events SET orphan = 0, deliveries = deliveries + ? WHERE seq IN (?)",
-    isClusterKey(row.key) ? 0 : 1,
+    "UPDATE events SET orphan = 0, deliveries = deliveries + CASE WHEN namespace = ? THEN 1 ELSE 0 END WHERE seq IN (?)",
+    splitKey(row.key).namespace,
     events.map(({ seq }) => seq),
   );
   const ended = rows.flatMap((stored) => stored.ended ?? []);

@@ -20,6 +20,8 @@ const TABLES = {
   events: { key: ["seq"], size: "size" },
   deliveries: { key: ["seq"], size: "0" },
   pruned_deliveries: { key: ["event_seq", "endpoint_id"], size: "0" },
+  watches: { key: ["key"], size: "0" },
+  watched_objects: { key: ["watch", "object"], size: "length(state)" },
   attempts: {
     key: ["delivery_seq", "number"],
     size: "coalesce(length(request_body), 0) + coalesce(length(response_body), 0)",
@@ -40,7 +42,7 @@ async function count(sql: Sql, table: Table): Promise<number> {
 /** Differs if the store has been used at all since. */
 async function fingerprint(source: Sql): Promise<string> {
   const state: unknown[] = await source.all(
-    "SELECT key, version, memo FROM endpoints UNION ALL SELECT key, 0, tally FROM sources",
+    "SELECT key, version, memo FROM endpoints UNION ALL SELECT key, 0, tally FROM sources UNION ALL SELECT key, version, record FROM watches",
   );
   state.push(await source.all("SELECT max(seq), sum(orphan) FROM events"));
   for (const table of NAMES) state.push(await count(source, table));
@@ -103,6 +105,7 @@ function finish(client: pg.Client): Promise<unknown> {
   return client.query(`
     SELECT setval('seqs', greatest(1, ${["endpoints", "events", "deliveries", "notices"].map((table) => `(SELECT max(${TABLES[table as Table].key}) FROM ${table})`)}));
     INSERT INTO growth SELECT coalesce(sum(size + ${ROW_BYTES.event}), 0) FROM events
+UNION ALL SELECT coalesce(sum(length(state) + ${ROW_BYTES.watchedObject}), 0) FROM watched_objects
       UNION ALL SELECT count(*) * ${ROW_BYTES.delivery} FROM deliveries
       UNION ALL SELECT coalesce(sum(${TABLES.attempts.size} + ${ROW_BYTES.attempt}), 0) FROM attempts;
     ANALYZE ${NAMES};

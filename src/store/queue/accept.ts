@@ -143,7 +143,7 @@ export async function accept(
       }
       return [{ endpoint, delivery: { seq, id, createdAt, unscreened, eventSeq } }];
     });
-    return { id: event.id, duplicate: false, deliveries: visibleCount(targets), queued };
+    return { id: event.id, duplicate: false, deliveries: visibleCount(event, targets), queued };
   });
   await sql.insert(NEW_DELIVERY, rows);
 

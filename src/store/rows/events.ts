@@ -26,8 +26,11 @@ export const EVENT = columns("events", {
 export const UNMATCHED = 1;
 export const ID_ONLY = 2;
 
-export function visibleCount(targets: readonly Target[]): number {
-  return targets.reduce((count, { endpoint }) => count + (isClusterKey(endpoint) ? 0 : 1), 0);
+/** A namespace may learn nothing of cluster endpoints. An event of no namespace has no others. */
+export function visibleCount({ namespace }: EventHead, targets: readonly Target[]): number {
+  return namespace === ""
+    ? targets.length
+    : targets.reduce((count, { endpoint }) => count + (isClusterKey(endpoint) ? 0 : 1), 0);
 }
 
 /** One of Hookferry's own events is stored only if it is wanted, so with no deliveries here it would betray a cluster endpoint. */
@@ -62,7 +65,7 @@ export function eventRow(
     is_json: event.isJson ? 1 : 0,
     context: event.context && JSON.stringify(event.context),
     accepted_at: now,
-    deliveries: visibleCount(targets),
+    deliveries: visibleCount(event, targets),
     orphan: targets.length === 0 ? UNMATCHED : 0,
     size: event.data.length,
     data: event.data,

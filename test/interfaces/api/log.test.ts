@@ -4,7 +4,7 @@ import { Validator } from "@seriousme/openapi-schema-validator";
 import { Ajv2020 } from "ajv/dist/2020.js";
 import { describe, expect } from "vitest";
 import { example } from "../../support/examples.js";
-import { clusterEndpoint, endpoint, secret } from "../../support/manifests.js";
+import { clusterEndpoint, endpoint, resource, secret } from "../../support/manifests.js";
 import { Child, HOOKFERRY, hookferry } from "../../support/process.js";
 import { eventually, test } from "../../support/rig.js";
 
@@ -212,6 +212,9 @@ describe.concurrent("the delivery log", () => {
     const local = await rig.local([
       endpoint("crm", { url: receiver.url, call: {} }),
       endpoint("held", { url: receiver.url, suspend: true }),
+      resource("WebhookSource", "crm", {}),
+      resource("WebhookEventType", "crm", { type: "a" }),
+      resource("WebhookWatch", "crm", { preset: "jobs" }),
     ]);
     await local.send({ type: "a", id: "a", data: 1 });
     await local.reaches("crm", { deliveries: { delivered: 1 } });
@@ -222,7 +225,7 @@ describe.concurrent("the delivery log", () => {
     const paths = Object.keys(document.paths)
       .filter((path) => !path.includes("/cluster/"))
       .sort();
-    expect(paths).toHaveLength(18);
+    expect(paths).toHaveLength(24);
     for (const path of paths) {
       for (const [method, { responses }] of Object.entries(document.paths[path])) {
         const url = path
@@ -232,7 +235,9 @@ describe.concurrent("the delivery log", () => {
           .replace("{typeOrId}", "a");
         const body = method === "post" && !/(replay|cancel|backfill)$/.test(path) ? { type: "a", data: 1 } : undefined;
         const answer = await local.call(
-          method === "delete" ? `${url}?dryRun=true${url.endsWith("/events") ? "&subject=s" : ""}` : url,
+          method === "delete"
+            ? `${url}?dryRun=true${url.endsWith("/events") ? "&subject=s" : ""}`
+            : url.replace(/default\/cancel$/, "$&?dryRun=true"),
           { method: method.toUpperCase(), body },
         );
         const ajv = new Ajv2020({ strict: false, validateFormats: false });

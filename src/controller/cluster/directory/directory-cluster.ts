@@ -91,6 +91,10 @@ export class DirectoryCluster implements Cluster {
     for (const watch of this.watches) if (watch.type === type) watch.cache.put(served);
   }
 
+  async watchableKinds(): Promise<ResourceType[]> {
+    throw new Error("a watch needs a cluster, and Hookferry is running with --manifests");
+  }
+
   async hasSecret(namespace: string, name: string): Promise<boolean> {
     return this.entries.has(idOf(SECRET, { metadata: { namespace, name } }));
   }

@@ -27,6 +27,10 @@ export interface KubernetesOptions {
   readonly watchSeconds?: number;
 }
 
+interface Discovery {
+  readonly resources?: readonly { name: string; kind: string; namespaced: boolean; verbs: readonly string[] }[];
+}
+
 export class KubernetesCluster implements Cluster {
   readonly incomplete = false;
   private readonly api: Api;
@@ -43,7 +47,8 @@ export class KubernetesCluster implements Cluster {
     );
   }
 
-  watch<T extends Resource>(type: ResourceType, cache: Mirror<T>, { namespaces, label }: WatchOptions): () => void {
+  watch<T extends Resource>(type: ResourceType, cache: Mirror<T>, options: WatchOptions): () => void {
+    const { namespaces, label, onRefused } = options;
     const { log, watchSeconds = 40 } = this.options;
     const stopping = new AbortController();
     setMaxListeners(0, stopping.signal);
@@ -53,6 +58,7 @@ export class KubernetesCluster implements Cluster {
       const onListed = (): void => {
         unlisted.delete(namespace);
         cache.synced = unlisted.size === 0;
+        if (cache.synced) options.onListed?.();
       };
       void listWatch({
         api: this.api,
@@ -64,12 +70,28 @@ export class KubernetesCluster implements Cluster {
         log,
         signal: stopping.signal,
         onListed,
+        onRefused,
       });
     }
     return () => {
       stopping.abort();
       this.watches.delete(stopping);
     };
+  }
+
+  async watchableKinds(apiVersion: string): Promise<ResourceType[]> {
+    const { resources = [] } = await this.api
+      .json<Discovery>("GET", `/${apiVersion.includes("/") ? "apis" : "api"}/${apiVersion}`)
+      .catch((error: unknown): Discovery => {
+        if (error instanceof ApiError && error.status === 404) return {};
+        throw error;
+      });
+    return resources
+      .filter(
+        ({ name, verbs }) =>
+          !name.includes("/") && verbs.includes("watch") && !(apiVersion === "v1" && name === SECRET.plural),
+      )
+      .map(({ name, kind, namespaced }) => ({ apiVersion, kind, plural: name, namespaced }));
   }
 
   async writeStatus(type: ResourceType, resource: Resource, status: object): Promise<void> {

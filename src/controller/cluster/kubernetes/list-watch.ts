@@ -18,6 +18,7 @@ export interface ListWatchOptions<T extends Resource> {
   readonly log: Logger;
   readonly signal: AbortSignal;
   readonly onListed: () => void;
+  readonly onRefused?: (status: 403 | 404) => void;
 }
 
 interface List<T> {
@@ -52,11 +53,13 @@ export async function listWatch<T extends Resource>(options: ListWatchOptions<T>
       if (signal.aborted) return;
       const status = error instanceof ApiError ? error.status : 0;
       const cause = status === 404 ? "its CRD is not installed: kubectl apply -f crds/" : messageOf(error);
-      log[status === 410 ? "debug" : "warn"](
+      const isTold = (status === 403 || status === 404) && options.onRefused !== undefined;
+      if (isTold) options.onRefused?.(status);
+      log[status === 410 || isTold ? "debug" : "warn"](
         { kind: type.kind, namespace, error: cause },
         "lost a watch, and will list again",
       );
-      await pause(backoff(++failures, 10_000), signal);
+      await pause(backoff(++failures, isTold ? 4000 : 10_000), signal);
     }
   }
 }
@@ -104,7 +107,7 @@ async function watch<T extends Resource>(options: ListWatchOptions<T>, from: str
       const event = parseEvent<T>(line);
       if (event.type === "ERROR") throw new ApiError(event.object.code, event.object.message);
       version = event.object.metadata.resourceVersion ?? version;
-      if (event.type === "DELETED") cache.delete(keyOf(event.object));
+      if (event.type === "DELETED") cache.delete(keyOf(event.object), slim(event.object));
       else if (event.type !== "BOOKMARK") await cache.put(slim(event.object));
     }
   }

@@ -28,7 +28,7 @@ async function erase({ store, wake }: EraseOptions, which: Erasure, dryRun = fal
 }
 
 export function eraseRoutes(options: EraseOptions): ApiRoute[] {
-  const common = { method: "DELETE", needs: { verb: "delete", ...DELIVERIES } } as const;
+  const common = { method: "DELETE", needs: { verb: "delete", ...DELIVERIES }, inCluster: true } as const;
   return [
     {
       ...common,

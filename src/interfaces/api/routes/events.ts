@@ -90,6 +90,7 @@ export function eventRoutes(options: EventOptions): ApiRoute[] {
       method: "GET",
       path: "/events",
       needs: { verb: "list", ...DELIVERIES },
+      inCluster: true,
       doc: { id: "listEvents", summary: "The kept events, newest first.", query: api.eventsQuery, answer: api.events },
       handle: async (call, namespace) => {
         const { continue: token, source, subject, unmatched, limit, ...given } = parameters(api.eventsQuery, call);
@@ -119,6 +120,7 @@ export function eventRoutes(options: EventOptions): ApiRoute[] {
       method: "GET",
       path: "/events/*",
       needs: { verb: "get", ...DELIVERIES },
+      inCluster: true,
       doc: {
         id: "getEvent",
         summary: "An event, its deliveries, and why each other endpoint did not match. The path ends in its id.",

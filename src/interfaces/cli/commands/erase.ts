@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { plural } from "../../../core/formats/text.js";
 import type { Erased } from "../../api/schemas.js";
-import { Client, type ClientOptions, clientCommand, Refusal } from "../client.js";
+import { CLUSTER_OPTION, Client, type ClientOptions, clientCommand, Refusal } from "../client.js";
 import { print, printJson, remark } from "../output.js";
 
 interface EraseOptions extends ClientOptions {
@@ -48,5 +48,6 @@ export function addErase(program: Command): void {
     )
     .option("--source <source>", "the events' source, if several have used an id")
     .option("--dry-run", "count, and change nothing")
+    .option(...CLUSTER_OPTION)
     .action(erase);
 }

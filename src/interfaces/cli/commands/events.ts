@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { Events } from "../../api/schemas.js";
-import { Client, type ClientOptions, clientCommand } from "../client.js";
+import { CLUSTER_OPTION, Client, type ClientOptions, clientCommand } from "../client.js";
 import { integer } from "../flag-values.js";
 import { checked } from "../options.js";
 import { age, print, printJson, remark, Table } from "../output.js";
@@ -39,5 +39,6 @@ export function addEvents(program: Command): void {
     .option("--subject <subject>", "only about this subject")
     .option("--unmatched", "only those that reached no endpoint")
     .option("--limit <count>", "most to show", checked(integer(1)), 50)
+    .option(...CLUSTER_OPTION)
     .action(list);
 }

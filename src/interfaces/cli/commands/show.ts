@@ -91,16 +91,12 @@ function unlessMissing(error: unknown): undefined {
 async function show(id: string, options: ShowOptions): Promise<void> {
   const client = await Client.connect(options);
   const step = encodeURIComponent(id);
-  if (options.cluster && options.source !== undefined)
-    throw new UserError("--source is for events, which --cluster has none of");
   const delivery =
     /^[0-9a-f-]{36}$/i.test(id) && options.source === undefined
       ? await client.call<DeliveryDetail>("GET", `/deliveries/${step}`).catch(unlessMissing)
       : undefined;
   if (delivery) return options.output === "json" ? printJson(delivery) : print(deliveryText(delivery, options));
-  const event = options.cluster
-    ? undefined
-    : await client.text("GET", `/events/${step}`, { query: { source: options.source } }).catch(unlessMissing);
+  const event = await client.text("GET", `/events/${step}`, { query: { source: options.source } }).catch(unlessMissing);
   if (!event)
     throw new UserError(
       `there is no delivery or event ${quote(id)} in ${client.place}. It may have been pruned, or be in another namespace (-n).`,

@@ -14,6 +14,7 @@ interface TryOptions extends ClientOptions {
   readonly contentType?: string;
   readonly subject?: string;
   readonly event?: string;
+  readonly preset?: string;
   readonly source?: string;
   readonly header?: Readonly<Record<string, string>>;
 }
@@ -57,6 +58,18 @@ function trialText({ endpoint, matches, reason, error, request }: Trial): string
 }
 
 async function tryOut(paths: string[], options: TryOptions, command: Command): Promise<void> {
+  if (options.preset !== undefined) {
+    if (paths.length > 0) command.error("error: --preset takes no manifests");
+    const spec = (await import("../offline/preset-text.js")).presetSpec(options.preset);
+    return options.output === "json"
+      ? printJson(spec)
+      : print(
+          (await import("yaml"))
+            .stringify(spec, { version: "1.1", lineWidth: 0, aliasDuplicateObjects: false })
+            .trimEnd(),
+        );
+  }
+  if (paths.length === 0) command.error("error: give the files or folders of the manifests");
   if ((options.type ?? options.event ?? options.source) === undefined)
     command.error("error: give --type, --event or --source");
   if (options.header && options.source === undefined) command.error("error: --header goes with --source");
@@ -106,7 +119,7 @@ export function addTry(program: Command): void {
     "try",
     "show which endpoints an event would match, and each request; only --event needs a server",
   )
-    .argument("<path...>", "files, or folders of .yaml, .yml and .json files")
+    .argument("[path...]", "files, or folders of .yaml, .yml and .json files")
     .addOption(new Option("--type <type>", "the event's type").conflicts(["event", "source"]))
     .addOption(
       new Option(
@@ -116,6 +129,15 @@ export function addTry(program: Command): void {
     )
     .addOption(new Option("--content-type <type>", "media type of the data").conflicts("event"))
     .addOption(new Option("--subject <subject>", "what the event is about").conflicts(["event", "source"]))
+    .addOption(
+      new Option("--preset <name>", "print what this preset of a source or a watch stands for").conflicts([
+        "type",
+        "event",
+        "source",
+        "data",
+        "header",
+      ]),
+    )
     .option("--event <id>", "take this stored event")
     .option("--source <name>", "take the data as a sender's request to this WebhookSource")
     .addOption(

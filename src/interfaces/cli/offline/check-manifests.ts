@@ -2,16 +2,19 @@ import { didYouMean } from "../../../core/formats/nearest.js";
 import { type Allowances, DestinationPolicy, hostOf } from "../../../endpoints/destination-policy.js";
 import type { Resolution } from "../../../endpoints/resolution.js";
 import { resolveEndpoint } from "../../../endpoints/resolve.js";
-import { type EventType, resolveEventType } from "../../../ingest/catalogue/catalogue.js";
+import { Catalogue, type EventType, resolveEventType } from "../../../ingest/catalogue/catalogue.js";
+import { resolveWatch } from "../../../ingest/kubernetes/watches/resolve.js";
 import { resolveSource } from "../../../ingest/sources/resolve.js";
 import { ENDPOINT_ANNOTATIONS, requestAnnotation } from "../../../resources/endpoint/requests.js";
 import type { EndpointSpec } from "../../../resources/endpoint/spec.js";
 import {
   CLUSTER_WEBHOOK_ENDPOINT,
+  CLUSTER_WEBHOOK_WATCH,
   KINDS,
   WEBHOOK_ENDPOINT,
   WEBHOOK_EVENT_TYPE,
   WEBHOOK_SOURCE,
+  WEBHOOK_WATCH,
 } from "../../../resources/kinds.js";
 import type { Resource } from "../../../resources/object.js";
 import { type FieldPath, parseFields } from "../../../resources/parse.js";
@@ -32,6 +35,8 @@ const RESOLVERS: Readonly<Record<string, (resource: Resource, policy: Destinatio
     resolveEndpoint(resource, NO_SECRETS, { policy, maxBatchBytes: 0 }, true),
   [WEBHOOK_SOURCE.kind]: (resource) => resolveSource(resource, NO_SECRETS),
   [WEBHOOK_EVENT_TYPE.kind]: resolveEventType,
+  [WEBHOOK_WATCH.kind]: (resource) => resolveWatch(resource),
+  [CLUSTER_WEBHOOK_WATCH.kind]: (resource) => resolveWatch(resource, true),
 };
 
 export const isEndpoint = ({ type }: Placed): boolean => type === WEBHOOK_ENDPOINT || type === CLUSTER_WEBHOOK_ENDPOINT;
@@ -62,21 +67,28 @@ function strayAnnotations(object: Placed): Finding[] {
 }
 
 /** The types that an endpoint can get. An object without a namespace may be applied to any. */
-export function typesFor({ resource: { metadata } }: Placed, objects: readonly Placed[]): EventType[] {
+function typesFor({ resource: { metadata } }: Placed, objects: readonly Placed[]): EventType[] {
   return objects
-    .filter(({ type }) => type === WEBHOOK_EVENT_TYPE)
     .filter(
       ({ resource: { metadata: other } }) =>
         !metadata.namespace || (other.namespace ?? metadata.namespace) === metadata.namespace,
     )
-    .flatMap((object) => entryOf(object) ?? []);
+    .flatMap((object) => typesOf(object));
 }
 
-const entries = new WeakMap<Placed, EventType | undefined>();
+const described = new WeakMap<Placed, EventType[]>();
 
-function entryOf(object: Placed): EventType | undefined {
-  if (!entries.has(object)) entries.set(object, resolveEventType(object.resource).entry);
-  return entries.get(object);
+/** The types that an object declares, or publishes. */
+function typesOf(object: Placed): EventType[] {
+  const { type, resource } = object;
+  if (!described.has(object)) {
+    const catalogue = new Catalogue();
+    if (type === WEBHOOK_EVENT_TYPE) catalogue.set("/type", resolveEventType(resource).entry);
+    if (type === WEBHOOK_WATCH || type === CLUSTER_WEBHOOK_WATCH)
+      catalogue.provide("/watch", resolveWatch(resource, !type.namespaced).plan?.events ?? []);
+    described.set(object, catalogue.in(""));
+  }
+  return described.get(object) ?? [];
 }
 
 function checkObject(object: Placed, policy: DestinationPolicy, catalogue: readonly Placed[]): Finding[] {
@@ -98,7 +110,7 @@ export function checkManifests(paths: readonly string[], allowances: Allowances)
   const policy = new DestinationPolicy(allowances);
   const { files, objects, findings: unread } = readManifests(paths);
   const own = objects.filter(({ type }) => KINDS.some((kind) => kind === type));
-  const catalogue = own.filter(({ type }) => type === WEBHOOK_EVENT_TYPE);
+  const catalogue = own.filter((object) => typesOf(object).length > 0);
   const findings = [...unread, ...own.flatMap((object) => checkObject(object, policy, catalogue))];
   if (own.length + findings.length === 0)
     findings.push({

@@ -8,11 +8,19 @@ import { endpointKey } from "../../../core/model/delivery.js";
 import type { WebhookEvent } from "../../../core/model/event.js";
 import { UserError } from "../../../core/runtime/errors.js";
 import { Catalogue, resolveEventType } from "../../../ingest/catalogue/catalogue.js";
+import { resolveWatch } from "../../../ingest/kubernetes/watches/resolve.js";
 import { checkType } from "../../../ingest/sink/attributes.js";
 import { contentOf, jsonContent } from "../../../ingest/sink/content.js";
 import { mapRequest } from "../../../ingest/sources/mapping.js";
 import { resolveSource } from "../../../ingest/sources/resolve.js";
-import { type ResourceType, SECRET, WEBHOOK_EVENT_TYPE, WEBHOOK_SOURCE } from "../../../resources/kinds.js";
+import {
+  CLUSTER_WEBHOOK_WATCH,
+  type ResourceType,
+  SECRET,
+  WEBHOOK_EVENT_TYPE,
+  WEBHOOK_SOURCE,
+  WEBHOOK_WATCH,
+} from "../../../resources/kinds.js";
 import type { Resource } from "../../../resources/object.js";
 import { formatProblem } from "../../../resources/parse.js";
 import type { EventDetail } from "../../api/schemas.js";
@@ -36,6 +44,8 @@ export class Workbench {
   ) {
     for (const resource of this.all(WEBHOOK_EVENT_TYPE))
       this.catalogue.set(endpointKey(namespace, resource.metadata.name), resolveEventType(resource).entry);
+    for (const [i, resource] of [...this.all(WEBHOOK_WATCH), ...this.all(CLUSTER_WEBHOOK_WATCH)].entries())
+      this.catalogue.provide(endpointKey(namespace, `${i}`), resolveWatch(resource, true).plan?.events ?? []);
   }
 
   all(kind: ResourceType): Resource[] {
