@@ -1,3 +1,4 @@
+import { promisify } from "node:util";
 import { once } from "node:events";
 import { createServer, type RequestListener, type Server, type ServerResponse } from "node:http";
 import { createServer as createTlsServer } from "node:https";
@@ -16,7 +17,7 @@ export interface ListenAddress {
 export interface Listener {
   readonly url: string;
   /**
-   * Goes on serving, but ends each connection with its next answer, until requests stop coming or `mostMs` has passed.
+   * Goes on serving, but ends each connection with its next answer, until the clients have left or `mostMs` has passed.
    * A Service leaves open connections where they are, and closing an idle one can cross with the client's next request.
    */
   sendClientsAway(mostMs: number): Promise<void>;
@@ -32,7 +33,9 @@ const TIMEOUTS = {
   keepAliveTimeout: 95_000,
 };
 
-const QUIET_MS = 1000;
+/** Clients that heed this close their idle connections themselves, within the time that `sendClientsAway` gives them. */
+const KEEP_ALIVE_HINT = "timeout=4";
+const QUIET_MS = 500;
 
 function newServer(certificate: ServerCertificate | undefined): Server {
   if (!certificate) return createServer(TIMEOUTS);
@@ -55,6 +58,7 @@ export async function listen(
     response.once("close", () => open.take(slot));
     requests++;
     if (leaving || !server.listening) response.shouldKeepAlive = false;
+    else response.setHeader("keep-alive", KEEP_ALIVE_HINT);
     handler(request, response);
   };
   // Handling "Expect: 100-continue" ourselves lets a request be refused before its body is sent.
@@ -73,12 +77,11 @@ export async function listen(
       leaving = true;
       for (const response of open.values()) response.shouldKeepAlive = false;
       const deadline = Date.now() + mostMs;
-      for (
-        let seen = -1;
-        seen < requests && Date.now() < deadline;
-        await pause(Math.min(QUIET_MS, deadline - Date.now()))
-      )
+      const connections = promisify(server.getConnections.bind(server));
+      for (let seen = -1; Date.now() < deadline && (seen < requests || (await connections()) > 0); ) {
         seen = requests;
+        await pause(Math.min(QUIET_MS, deadline - Date.now()));
+      }
     },
     close: async (graceMs) => {
       const closed = once(server.close(), "close");
