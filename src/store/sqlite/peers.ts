@@ -22,7 +22,7 @@ export class SqlitePeers implements Peers {
   private readonly alive: FileLock;
   private sending: FileLock | undefined;
   private wanted: boolean | undefined;
-  accompanied = false;
+  private wasAccompanied = false;
   private readonly gone = new Set<number>();
   private listener: PeerListener | undefined;
   private readonly loop: Loop;
@@ -45,6 +45,12 @@ export class SqlitePeers implements Peers {
 
   get willing(): readonly number[] {
     return this.sending ? [this.self] : [];
+  }
+
+  /** Looked up afresh: the signal to stop can come sooner after the other's start than the next step. */
+  get accompanied(): boolean {
+    const ids = readdirSync(this.folder).flatMap((name) => /^(\d+)\.lock$/.exec(name)?.[1] ?? []);
+    return ids.map(Number).filter((id) => id !== this.self && !this.isGone(id)).length > 0;
   }
 
   isGone(id: number): boolean {
@@ -86,17 +92,16 @@ export class SqlitePeers implements Peers {
   }
 
   private step(): number {
-    const ids = readdirSync(this.folder).flatMap((name) => /^(\d+)\.lock$/.exec(name)?.[1] ?? []);
-    const accompanied = ids.map(Number).filter((id) => id !== this.self && !this.isGone(id)).length > 0;
+    const { accompanied } = this;
     // A process that is alone leads from its start. Beside another, it must first show that it can become ready.
     if (accompanied) this.wanted ??= false;
     const before = this.sending;
     if (this.wanted ?? true) this.sending ??= tryLock(join(this.folder, "sender.lock"), "exclusive");
     else this.sending = void this.sending?.close();
-    if (this.sending && !before && (accompanied || this.accompanied)) this.log.info("took over from the other process");
+    if (this.sending && !before && (accompanied || this.wasAccompanied)) this.log.info("took over from the other process");
     if (this.sending !== before) this.listener?.onChange();
-    else if (this.sending && (accompanied || this.accompanied)) this.listener?.onNudge();
-    this.accompanied = accompanied;
+    else if (this.sending && (accompanied || this.wasAccompanied)) this.listener?.onNudge();
+    this.wasAccompanied = accompanied;
     return accompanied ? TOGETHER_MS : ALONE_MS;
   }
 }
