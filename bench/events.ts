@@ -42,7 +42,7 @@ async function fill(
       event: {
         id: uuidV7(now),
         type: typeOf(n),
-        source: n < 100 ? "rare" : undefined,
+        source: n < 100 ? "rare" : `shop-${n % 2}`,
         subject: `customer-${n % 5000}`,
         ...common,
       },
@@ -61,7 +61,8 @@ const PAGES = {
   "A subject": "subject=customer-42",
   "Unmatched events": "unmatched=true",
   "A day, two weeks ago": "since=15d&until=14d",
-  "Two conditions that rarely meet": "type=common.*&source=rare",
+  "A family of types from a rare source": "type=common.*&source=rare",
+  "Two common conditions that never meet": "type=common.1&source=shop-0",
 };
 
 export async function events(bench: Bench): Promise<void> {

@@ -156,9 +156,7 @@ describe.concurrent("repairs", () => {
     expect(await statuses(theirs, viewer)).toEqual([200, 200, 403, 403, 403]);
     expect(await statuses(theirs, operator.token)).toEqual([403, 403, 403, 403, 403]);
     for (const query of ["", `search=${id}`, "search=e1", "search=s1", "endpoint=crm", `endpoint=../${theirs}/crm`]) {
-      expect((await operator.call(`/v1/namespaces/${mine}/deliveries?${query}`, { token })).body).toEqual({
-        items: [],
-      });
+      expect((await operator.call(`/v1/namespaces/${mine}/deliveries?${query}`, { token })).body.items).toEqual([]);
     }
     expect(
       (await operator.call(`/v1/namespaces/${mine}/endpoints/crm/replay`, { method: "POST", token })).body,

@@ -8,7 +8,7 @@ import { familyRange, MAX_TYPES, typesBetween } from "./type-patterns.js";
 // Each condition has an index of its own. A query walks the narrowest, and tests the other conditions on what it finds.
 // It looks at a bounded number of events, so that a rare combination in a long log cannot hold up the store.
 
-const LOOKED_AT = 4000;
+const LOOKED_AT = 1000;
 
 export interface StoredEvent extends StoredEventHead {
   seq: number;
@@ -50,7 +50,8 @@ async function streamsOf(sql: Sql, { namespace, subject, unmatched, source, type
       const family = familyRange(pattern);
       for (const type of family ? await typesBetween(sql, namespace, ...family) : [pattern]) found.add(type);
     }
-    if (found.size <= MAX_TYPES) return [...found].map(ofType);
+    // One source is a single stream, which is far cheaper to walk than a merge.
+    if (found.size <= (source ? 1 : MAX_TYPES)) return [...found].map(ofType);
   }
   return [source ? { text: " AND e.source <> '' AND e.source = ?", params: [source] } : { text: "", params: [] }];
 }
@@ -69,7 +70,7 @@ export async function listEvents(sql: Sql, query: EventQuery): Promise<EventPage
   const streams = await streamsOf(sql, query);
   const items: ListedEvent[] = [];
   let { after } = query;
-  for (let [seen, step] = [0, limit + 1]; seen < LOOKED_AT; [seen, step] = [seen + step, 1000]) {
+  for (let [seen, step] = [0, limit + 1]; seen < LOOKED_AT; [seen, step] = [seen + step, LOOKED_AT]) {
     const range: Range = { since, until, after, order: "DESC", limit: step };
     const read = (which: Clause, most: number) => readEventStream(sql, namespace, which, { ...range, limit: most });
     const heads = await Promise.all(
