@@ -68,7 +68,7 @@ spec:
                   type: string
                   maxLength: 1024
                 url:
-                  description: Where deliveries are posted.
+                  description: Where deliveries are sent.
                   type: string
                   minLength: 1
                   maxLength: 2048
@@ -118,6 +118,28 @@ spec:
                   type: string
                   minLength: 1
                   maxLength: 8192
+                dedupe:
+                  description: Sends one of a run of like events.
+                  type: object
+                  properties:
+                    key:
+                      type: string
+                      minLength: 1
+                      maxLength: 8192
+                      description: CEL over `event` and `data`. Events with an equal result are repeats; null is no key.
+                    window:
+                      type: string
+                      minLength: 1
+                      maxLength: 32
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'''^(0|([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h|d))+)$''')
+                          message: must be a duration such as 150ms, 30s, 1h30m or 7d
+                        - rule: "!self.matches(r'''^(0|([0-9]+([.][0-9]+)?(ns|us|ms|s|m|h|d))+)$''') || (self.contains('d') ? true : duration(self) >= duration('1s') && duration(self) <= duration('720h'))"
+                          message: must be between 1s and 720h
+                      description: How long after a delivery its repeats are cancelled.
+                  required:
+                    - key
+                    - window
                 suspend:
                   default: false
                   description: Stops sending. Deliveries collect, and go out when this is turned off.
@@ -178,20 +200,29 @@ spec:
                         - unixMillis
                         - iso8601
                     custom:
-                      description: An HMAC in a form of your own.
+                      description: A signature in a form of your own.
                       type: object
                       properties:
                         algorithm:
                           default: sha256
-                          description: The HMAC's hash. Its key is the secret's UTF-8 text.
+                          description: "The hash of an HMAC, or a scheme with a key pair: `ed25519` or `ecdsa-p256-sha256`."
                           type: string
                           enum:
                             - sha1
                             - sha256
                             - sha512
+                            - ed25519
+                            - ecdsa-p256-sha256
+                        keyEncoding:
+                          description: "How the key is written in the Secret. Default: `text`."
+                          type: string
+                          enum:
+                            - text
+                            - base64
+                            - hex
                         content:
                           default: "{body}"
-                          description: "What is signed: `{body}` with any placeholders and text around it."
+                          description: "What is signed: `{body}` or `{form}`, with any text, placeholders, `{url}`, `{method}` and `{header:Name}`."
                           type: string
                           minLength: 1
                           maxLength: 512
@@ -202,6 +233,15 @@ spec:
                           enum:
                             - hex
                             - base64
+                            - base64url
+                        separator:
+                          description: Stands between the values of a header that holds several. One that matches is enough.
+                          type: string
+                          minLength: 1
+                          maxLength: 8
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'''^[ -~]+$''')
+                              message: must be ASCII text
                         header:
                           type: string
                           minLength: 1
@@ -225,6 +265,29 @@ spec:
                       message: "custom is needed with scheme: custom, and goes with no other scheme"
                     - rule: "!has(self.timestampFormat) || self.timestampFormat == 'unix' || self.scheme in ['custom', 'github', 'none']"
                       message: timestampFormat can be changed only under the schemes custom, github and none
+                request:
+                  description: The method, and what each event adds to the URL.
+                  type: object
+                  properties:
+                    method:
+                      description: "Default: POST. A GET has no body."
+                      type: string
+                      enum:
+                        - POST
+                        - PUT
+                        - PATCH
+                        - DELETE
+                        - GET
+                    path:
+                      description: "CEL: a list of steps to add to the URL's path. Each is percent-encoded."
+                      type: string
+                      minLength: 1
+                      maxLength: 8192
+                    query:
+                      description: "CEL: a map of fields to add to the URL's query."
+                      type: string
+                      minLength: 1
+                      maxLength: 8192
                 headers:
                   description: More request headers.
                   maxItems: 32
@@ -254,6 +317,11 @@ spec:
                         x-kubernetes-validations:
                           - rule: self.matches(r'''^[\t -~]*$''')
                             message: must be one line of ASCII text, as HTTP headers are
+                      expression:
+                        description: CEL over the variables of a transform. Null leaves the header out.
+                        type: string
+                        minLength: 1
+                        maxLength: 8192
                       valueFrom:
                         description: A value from a Secret. It is masked in the delivery log.
                         type: object
@@ -283,8 +351,8 @@ spec:
                     required:
                       - name
                     x-kubernetes-validations:
-                      - rule: "(has(self.value) ? 1 : 0) + (has(self.template) ? 1 : 0) + (has(self.valueFrom) ? 1 : 0) == 1"
-                        message: set exactly one of value, template and valueFrom
+                      - rule: "(has(self.value) ? 1 : 0) + (has(self.template) ? 1 : 0) + (has(self.expression) ? 1 : 0) + (has(self.valueFrom) ? 1 : 0) == 1"
+                        message: set exactly one of value, template, expression and valueFrom
                 auth:
                   description: Credentials for the receiver.
                   type: object
@@ -369,12 +437,57 @@ spec:
                             type: string
                             minLength: 1
                             maxLength: 256
+                        parameters:
+                          description: More fields for the token request, such as `audience`.
+                          type: object
+                          additionalProperties:
+                            type: string
+                            maxLength: 2048
+                          maxProperties: 16
                       required:
                         - tokenUrl
                         - secretRef
+                    awsSigV4:
+                      description: AWS Signature Version 4.
+                      type: object
+                      properties:
+                        region:
+                          type: string
+                          minLength: 1
+                          maxLength: 64
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'''^[a-z0-9-]+$''')
+                              message: may hold only lower-case letters, digits and -
+                          description: Such as `eu-west-1`.
+                        service:
+                          type: string
+                          minLength: 1
+                          maxLength: 64
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'''^[a-z0-9-]+$''')
+                              message: may hold only lower-case letters, digits and -
+                          description: The signing name, such as `execute-api`, `lambda` or `sqs`.
+                        secretRef:
+                          type: object
+                          properties:
+                            name:
+                              type: string
+                              minLength: 1
+                              maxLength: 253
+                              x-kubernetes-validations:
+                                - rule: self.matches(r'''^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$''')
+                                  message: "must be a Kubernetes name: lower-case letters, digits, - and ."
+                              description: Name of a Secret in the same namespace.
+                          required:
+                            - name
+                          description: Holds `accessKeyId`, `secretAccessKey`, and for temporary keys `sessionToken`.
+                      required:
+                        - region
+                        - service
+                        - secretRef
                   x-kubernetes-validations:
-                    - rule: "(has(self.bearer) ? 1 : 0) + (has(self.basic) ? 1 : 0) + (has(self.oauth2) ? 1 : 0) <= 1"
-                      message: set at most one of bearer, basic and oauth2
+                    - rule: "(has(self.bearer) ? 1 : 0) + (has(self.basic) ? 1 : 0) + (has(self.oauth2) ? 1 : 0) + (has(self.awsSigV4) ? 1 : 0) <= 1"
+                      message: set at most one of bearer, basic, oauth2 and awsSigV4
                 tls:
                   description: TLS settings for this receiver.
                   type: object
@@ -413,6 +526,59 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 8192
+                    encoding:
+                      description: "How the result is written: as JSON (the default), a map as a form, or a string as it is."
+                      type: string
+                      enum:
+                        - json
+                        - form
+                        - text
+                    contentType:
+                      description: "The body's media type. Default: the encoding's."
+                      type: string
+                      minLength: 1
+                      maxLength: 256
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'''^[A-Za-z0-9!#$&^_.+-]+/[A-Za-z0-9!#$&^_.+-]+( *;[ -~]*)?$''')
+                          message: must be a media type such as application/xml
+                    secrets:
+                      description: Values from Secrets, for the transform and the request's other expressions. The log has `***` for them.
+                      maxItems: 16
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            minLength: 1
+                            maxLength: 64
+                            x-kubernetes-validations:
+                              - rule: self.matches(r'''^[A-Za-z_][A-Za-z0-9_]*$''')
+                                message: must be a name such as routingKey
+                            description: Expressions read it as `secrets.<name>`.
+                          secretKeyRef:
+                            type: object
+                            properties:
+                              name:
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                                x-kubernetes-validations:
+                                  - rule: self.matches(r'''^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$''')
+                                    message: "must be a Kubernetes name: lower-case letters, digits, - and ."
+                                description: Name of a Secret in the same namespace.
+                              key:
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                                description: Key within the Secret.
+                            required:
+                              - name
+                              - key
+                            description: The Secret and key that hold the value.
+                        required:
+                          - name
+                          - secretKeyRef
                     sortKeys:
                       default: false
                       description: Sorts keys at every depth, and leaves out all spacing.

@@ -84,6 +84,8 @@ const values = section({
   priorityClassName: text,
   nodeSelector: strings,
   tolerations: objects,
+  dnsConfig: section({ nameservers: z.array(text), searches: z.array(text), options: objects }),
+  hostAliases: z.array(z.strictObject({ ip: text, hostnames: z.array(text) })),
   affinity: anyObject,
   extraEnv: objects,
 });

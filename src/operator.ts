@@ -231,7 +231,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
       ...consoleRoutes(),
     ],
     sources: sourceRoutes(
-      new SourceIntake({ sources: sources.all(), counter: { count }, sink, maxBytes: config.maxEventSize }),
+      new SourceIntake({ sources: sources.all(), counter: { count }, sink, store, maxBytes: config.maxEventSize }),
       synced,
     ),
     probes: [

@@ -130,5 +130,8 @@ podLabels: {}
 priorityClassName: ""
 nodeSelector: {}
 tolerations: []
+# As in a pod's spec. Hookferry follows the pod's resolv.conf and hosts file when it looks a receiver up.
+dnsConfig: {}
+hostAliases: []
 affinity: {}
 extraEnv: []

@@ -3,7 +3,6 @@ apiVersion: hookferry.dev/v1
 kind: WebhookSource
 metadata: { name: alertmanager, namespace: monitoring }
 spec:
-  verify: { scheme: bearer }
   preset: alertmanager
 ---
 # Alertmanager's side. Mount the generated Secret alertmanager-source at /etc/hookferry.

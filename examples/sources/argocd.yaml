@@ -1,4 +1,4 @@
-# Argo CD sends whatever its template says, so this is a recipe and not a preset. Both sides read one Secret:
+# Argo CD sends whatever its template says, and the preset reads the one below. Both sides read one Secret:
 #   kubectl -n argocd patch secret argocd-notifications-secret -p "{\"stringData\":{\"hookferry-token\":\"$(openssl rand -hex 32)\"}}"
 #   kubectl -n argocd create secret generic hookferry --from-literal \
 #     secret="$(kubectl -n argocd get secret argocd-notifications-secret -o jsonpath='{.data.hookferry-token}' | base64 -d)"
@@ -7,11 +7,8 @@ apiVersion: hookferry.dev/v1
 kind: WebhookSource
 metadata: { name: argocd, namespace: argocd }
 spec:
-  verify: { scheme: bearer, secretRef: { name: hookferry } }
-  map:
-    type: '"argocd.sync." + body.phase'
-    id: body.app + ":" + body.startedAt + ":" + body.phase
-    subject: body.app
+  preset: argocd
+  verify: { secretRef: { name: hookferry } }
 ---
 # Merge these keys into Argo CD's own ConfigMap. Without the method and the content type, it sends a GET.
 apiVersion: v1

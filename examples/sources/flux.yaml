@@ -5,11 +5,8 @@ apiVersion: hookferry.dev/v1
 kind: WebhookSource
 metadata: { name: flux, namespace: flux-system }
 spec:
-  verify:
-    scheme: custom
-    secretRef: { name: hookferry, key: token }
-    custom: { header: X-Signature, value: "sha256={signature}" }
   preset: flux
+  verify: { secretRef: { name: hookferry, key: token } }
 ---
 apiVersion: notification.toolkit.fluxcd.io/v1beta3
 kind: Provider

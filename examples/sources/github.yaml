@@ -5,5 +5,4 @@ apiVersion: hookferry.dev/v1
 kind: WebhookSource
 metadata: { name: github }
 spec:
-  verify: { scheme: github }
   preset: github

@@ -12,7 +12,7 @@ import { applyFilter } from "../endpoints/filter.js";
 import type { CallPolicy, Sender } from "../endpoints/sender.js";
 import type { EndpointTable } from "../endpoints/table.js";
 import type { Job, Reservation, ReservationRequest, Store } from "../store/store.js";
-import type { Answer } from "./network/connections.js";
+import type { Answer } from "./network/exchange.js";
 import { attempt } from "./request/attempt.js";
 import type { Dispatcher } from "./schedule/dispatcher.js";
 import { RATE_SCOPE, rateRequest, spent, unused } from "./schedule/rate-limit.js";

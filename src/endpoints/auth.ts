@@ -1,4 +1,5 @@
 import type { EndpointSpec } from "../resources/endpoint/spec.js";
+import { specError } from "./config-error.js";
 import { type Destination, plainUrl, resolveTls } from "./destination.js";
 import type { DestinationPolicy } from "./destination-policy.js";
 import { invalidSecret, type SecretReader } from "./secret-reader.js";
@@ -9,6 +10,15 @@ export interface OAuthClient {
   readonly clientId: string;
   readonly clientSecret: string;
   readonly scopes: readonly string[];
+  readonly parameters: Readonly<Record<string, string>>;
+}
+
+export interface AwsCredentials {
+  readonly region: string;
+  readonly service: string;
+  readonly accessKeyId: string;
+  readonly secretAccessKey: string;
+  readonly sessionToken?: string;
 }
 
 /** The `Authorization` header, where it comes straight from a Secret. */
@@ -38,7 +48,12 @@ export function resolveOAuth(
   policy: DestinationPolicy,
 ): OAuthClient | undefined {
   if (!spec.auth?.oauth2) return undefined;
-  const { tokenUrl, secretRef, scopes = [] } = spec.auth.oauth2;
+  const { tokenUrl, secretRef, scopes = [], parameters = {} } = spec.auth.oauth2;
+  if (Object.hasOwn(parameters, "client_secret"))
+    throw specError(
+      ["auth", "oauth2", "parameters", "client_secret"],
+      "belongs in the Secret, under the key clientSecret",
+    );
   const url = plainUrl(tokenUrl, ["auth", "oauth2", "tokenUrl"], policy);
   const read = (key: string): string =>
     secrets.required({ name: secretRef.name, key }, ["auth", "oauth2", "secretRef"]);
@@ -47,5 +62,16 @@ export function resolveOAuth(
     clientId: read("clientId"),
     clientSecret: read("clientSecret"),
     scopes,
+    parameters,
   };
+}
+
+export function resolveAws({ auth }: EndpointSpec, secrets: SecretReader): AwsCredentials | undefined {
+  if (!auth?.awsSigV4) return undefined;
+  const { region, service, secretRef } = auth.awsSigV4;
+  const path = ["auth", "awsSigV4", "secretRef"];
+  const read = (key: string): string => secrets.headerValue({ name: secretRef.name, key }, path);
+  const keys = { accessKeyId: read("accessKeyId"), secretAccessKey: read("secretAccessKey") };
+  const isTemporary = secrets.optional({ name: secretRef.name, key: "sessionToken" }, path) !== undefined;
+  return { region, service, ...keys, sessionToken: isTemporary ? read("sessionToken") : undefined };
 }

@@ -1,4 +1,5 @@
 import { X509Certificate } from "node:crypto";
+import { unescape as percentDecode } from "node:querystring";
 import { createSecureContext, rootCertificates, type SecureContext } from "node:tls";
 import { codeOf } from "../core/runtime/errors.js";
 import type { EndpointSpec } from "../resources/endpoint/spec.js";
@@ -12,20 +13,31 @@ export interface Destination {
   /** The URL came from a Secret, so no part of it may be shown. */
   readonly secret: boolean;
   readonly tls: SecureContext | undefined;
+  /** The user name and password that the URL had, as an `Authorization` header. */
+  readonly authorization?: string;
 }
 
-function urlProblem(text: string): string | undefined {
-  if (!/^https?:\/\/\S+$/i.test(text) || !URL.canParse(text)) return "is not an https:// or http:// URL";
-  const { username, password } = new URL(text);
-  // HTTP clients drop these silently.
-  return username || password ? "holds a user name or password; give credentials under spec.auth" : undefined;
+const NOT_A_URL = "is not an https:// or http:// URL";
+
+function parseUrl(text: string): URL | undefined {
+  return /^https?:\/\/\S+$/i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
+}
+
+/** Takes the credentials out of the URL, since HTTP clients drop them silently. */
+function takeCredentials(url: URL, secrets: SecretReader): string {
+  const [username = "", password = ""] = [url.username, url.password].map((part) => percentDecode(part));
+  const encoded = Buffer.from(`${username}:${password}`).toString("base64");
+  secrets.values.push(encoded, ...[password || username, url.password || url.username].filter(Boolean));
+  [url.username, url.password] = ["", ""];
+  return `Basic ${encoded}`;
 }
 
 /** A URL written in the spec. */
 export function plainUrl(text: string, path: FieldPath, policy: DestinationPolicy): URL {
-  const problem = urlProblem(text);
-  if (problem) throw specError(path, problem);
-  const url = new URL(text);
+  const url = parseUrl(text);
+  if (!url) throw specError(path, NOT_A_URL);
+  if (url.username || url.password)
+    throw specError(path, "holds a user name or password; give credentials under spec.auth");
   const refusal = policy.checkUrl(url, false);
   if (refusal) throw new ConfigError("DestinationRefused", ["spec", ...path], refusal);
   return url;
@@ -37,14 +49,21 @@ export function resolveDestination(spec: EndpointSpec, secrets: SecretReader, po
   }
   const ref = spec.urlFrom.secretKeyRef;
   const text = secrets.required(ref, ["urlFrom"]);
-  const problem = urlProblem(text);
-  if (problem) throw invalidSecret(ref, ["urlFrom"], problem);
-  const url = new URL(text);
+  const url = parseUrl(text);
+  if (!url) throw invalidSecret(ref, ["urlFrom"], NOT_A_URL);
+  const authorization = url.username || url.password ? takeCredentials(url, secrets) : undefined;
+  const names = [...(spec.headers ?? []).map(({ name }) => name), spec.signing.custom?.header ?? ""];
+  if (authorization && (Object.keys(spec.auth ?? {}).length > 0 || names.some((name) => /^authorization$/i.test(name))))
+    throw invalidSecret(
+      ref,
+      ["urlFrom"],
+      "holds a user name or password, and the spec sets Authorization too; keep one",
+    );
   const refusal = policy.checkUrl(url, true);
   if (refusal) throw invalidSecret(ref, ["urlFrom"], `holds a URL that cannot be used: ${refusal}`);
   // Error pages like to repeat the path that they were asked for.
   secrets.values.push(...[url.pathname, url.search.slice(1)].filter((part) => part.length > 1));
-  return { url, secret: true, tls: resolveTls(spec, secrets) };
+  return { url, secret: true, tls: resolveTls(spec, secrets), authorization };
 }
 
 /** A token server is often public where the receiver is not, so it is trusted on either kind of CA. */

@@ -1,14 +1,18 @@
+import type { Expression } from "../core/expressions/expression.js";
 import { parseTemplate, type Template, TemplateError } from "../core/signing/template.js";
 import type { EndpointSpec } from "../resources/endpoint/spec.js";
 import type { FieldPath } from "../resources/parse.js";
 import { fixedAuthorization } from "./auth.js";
 import { specError } from "./config-error.js";
+import type { RequestExpressions } from "./request.js";
 import type { SecretReader } from "./secret-reader.js";
 
 export interface EndpointHeader {
   readonly name: string;
   readonly value: Template;
   readonly secret: boolean;
+  /** In place of `value`. */
+  readonly computed?: { readonly field: string; readonly expression: Expression };
 }
 
 /** These decide where a request goes and where it ends; `Host` even changes the name that TLS verifies. */
@@ -48,17 +52,22 @@ export function resolveHeaders(
   spec: EndpointSpec,
   secrets: SecretReader,
   signatureHeaders: readonly string[],
+  expressions: RequestExpressions,
 ): EndpointHeader[] {
   const seen = new Set<string>();
-  const headers = (spec.headers ?? []).map(({ name, value, template, valueFrom }, i): EndpointHeader => {
+  const headers = (spec.headers ?? []).map(({ name, value, template, valueFrom, ...rest }, i): EndpointHeader => {
     const lower = name.toLowerCase();
     const conflict =
       (isFramingHeader(name) && "is set by Hookferry and cannot be replaced") ||
       (signatureHeaders.includes(lower) && "is part of the signature and cannot be replaced") ||
+      (spec.auth?.awsSigV4 && /^x-amz-(date|security-token)$/.test(lower) && "is already set by spec.auth") ||
       (lower === "authorization" && spec.auth && "is already set by spec.auth") ||
       (seen.has(lower) && "is listed twice");
     if (conflict) throw specError(["headers", i, "name"], `${name} ${conflict}`);
     seen.add(lower);
+    const expression = expressions.compile(rest.expression, ["headers", i, "expression"]);
+    if (expression)
+      return { name, value: [], secret: false, computed: { field: `headers[${i}].expression`, expression } };
     if (valueFrom) {
       const read = (): string => secrets.headerValue(valueFrom.secretKeyRef, ["headers", i, "valueFrom"]);
       return { name, value: [secrets.later(read, "")], secret: true };

@@ -39,6 +39,14 @@ export class SecretReader {
     }
   }
 
+  /** For something that may go without its Secret: throws that trouble at once, and leaves this reader clear of it. */
+  apart<T>(read: (secrets: SecretReader) => T): T {
+    const own = new SecretReader(this.source);
+    const value = read(own);
+    own.finish();
+    return value;
+  }
+
   finish(): void {
     if (this.problem) throw this.problem;
   }

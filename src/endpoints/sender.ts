@@ -1,30 +1,20 @@
 import type { Expression } from "../core/expressions/expression.js";
-import {
-  BATCH_VARIABLES,
-  FILTER_VARIABLES,
-  RESPONSE_VARIABLES,
-  SINGLE_RESPONSE_VARIABLES,
-  TRANSFORM_VARIABLES,
-} from "../core/expressions/scopes.js";
+import type { KeyPath } from "../core/expressions/paths.js";
+import { FILTER_VARIABLES, RESPONSE_VARIABLES, SINGLE_RESPONSE_VARIABLES } from "../core/expressions/scopes.js";
 import { durationMs } from "../core/formats/duration.js";
 import type { HealthPolicy } from "../core/model/activity.js";
-import type { BodyForm } from "../core/model/delivery.js";
 import type { Flow } from "../core/model/flow.js";
-import type { TimestampFormat } from "../core/signing/hmac.js";
+import type { TimestampFormat } from "../core/signing/timestamp.js";
 import type { EndpointSpec } from "../resources/endpoint/spec.js";
-import { type OAuthClient, resolveOAuth } from "./auth.js";
+import { type AwsCredentials, type OAuthClient, resolveAws, resolveOAuth } from "./auth.js";
 import { type Destination, resolveDestination } from "./destination.js";
 import type { DestinationPolicy } from "./destination-policy.js";
 import { compileField } from "./expressions.js";
 import { healthPolicy, resolveFlow } from "./flow-policy.js";
 import { type EndpointHeader, resolveHeaders } from "./headers.js";
+import { type Payload, RequestExpressions, type RequestLine, resolvePayload, resolveRequestLine } from "./request.js";
 import type { SecretReader } from "./secret-reader.js";
 import { resolveSigner, type Signer } from "./signer.js";
-
-export interface Payload extends BodyForm {
-  readonly transform: Expression | undefined;
-  readonly sortKeys: boolean;
-}
 
 export interface CallPolicy {
   readonly response: Expression | undefined;
@@ -41,9 +31,16 @@ export interface Sender {
   readonly timestampFormat: TimestampFormat;
   readonly oauth: OAuthClient | undefined;
   readonly filter: Expression | undefined;
+  readonly aws: AwsCredentials | undefined;
+  readonly request: RequestLine;
   readonly payload: Payload;
+  /** All that shape the request, and the values of their variable `secrets`. */
+  readonly expressions: readonly Expression[];
+  readonly secrets: ReadonlyMap<string, string>;
   readonly timeoutMs: number;
   readonly success: Expression | undefined;
+  /** Whether `success` reads the answer's body. */
+  readonly needsBody: boolean;
   readonly retry: EndpointSpec["retry"];
   readonly retryWhen: Expression | undefined;
   readonly health: HealthPolicy;
@@ -62,6 +59,9 @@ export interface OperatorRules {
   readonly canMail?: boolean;
 }
 
+const readsBody = ({ variable, keys: [field = ""] }: KeyPath): boolean =>
+  variable === "response" && !["status", "headers"].includes(field);
+
 /** Throws a `ConfigError` for the first thing that is wrong, with errors in the spec ahead of those in Secrets. */
 export function resolveSender(
   { name, isCluster }: { readonly name: string; readonly isCluster: boolean },
@@ -69,26 +69,24 @@ export function resolveSender(
   secrets: SecretReader,
   { policy, maxBatchBytes }: OperatorRules,
 ): Sender {
-  const { payload, batch, call, rateLimit } = spec;
+  const { batch, call, rateLimit } = spec;
   const responseVariables = batch ? RESPONSE_VARIABLES : SINGLE_RESPONSE_VARIABLES;
-  const signer = resolveSigner(name, spec.signing, secrets);
+  const signer = resolveSigner(name, spec, secrets);
+  const expressions = new RequestExpressions(spec);
+  const success = compileField(spec.success, ["success"], responseVariables, "bool");
+  compileField(spec.dedupe?.key, ["dedupe", "key"], FILTER_VARIABLES, "any");
   const parts = {
     signer,
-    headers: resolveHeaders(spec, secrets, signer.headers),
+    headers: resolveHeaders(spec, secrets, signer.headers, expressions),
     timestampFormat: spec.signing.timestampFormat,
     filter: compileField(spec.filter, ["filter"], FILTER_VARIABLES, "bool"),
-    payload: {
-      ...payload,
-      withNamespace: isCluster,
-      transform: compileField(
-        payload.transform,
-        ["payload", "transform"],
-        batch ? BATCH_VARIABLES : TRANSFORM_VARIABLES,
-        "any",
-      ),
-    },
+    request: resolveRequestLine(spec, expressions),
+    payload: resolvePayload(spec, isCluster, expressions),
+    expressions: expressions.all,
+    secrets: expressions.readSecrets(secrets),
     timeoutMs: durationMs(spec.timeout),
-    success: compileField(spec.success, ["success"], responseVariables, "bool"),
+    success,
+    needsBody: success?.paths().some(readsBody) ?? false,
     retry: spec.retry,
     retryWhen: compileField(spec.retry?.when, ["retry", "when"], responseVariables, "bool"),
     health: healthPolicy(spec),
@@ -101,6 +99,7 @@ export function resolveSender(
       retries: spec.retry !== undefined,
     },
     secretValues: secrets.values,
+    aws: secrets.later(() => resolveAws(spec, secrets), undefined),
     oauth: secrets.later(() => resolveOAuth(spec, secrets, policy), undefined),
   };
   const destination = resolveDestination(spec, secrets, policy);

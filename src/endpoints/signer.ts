@@ -1,16 +1,31 @@
 import type { HeaderList } from "../core/model/delivery.js";
-import { HMAC_FORMS, type HmacForm, hmac } from "../core/signing/hmac.js";
+import {
+  formSigner,
+  KNOWN_FORMS,
+  type SignatureForm,
+  type SignedRequest,
+  signedContent,
+  usesKeyPair,
+} from "../core/signing/form.js";
 import { KeyError, publicKeyText } from "../core/signing/keys.js";
 import { standardSigner } from "../core/signing/standard.js";
-import { fillTemplate, type Placeholders } from "../core/signing/template.js";
+import {
+  ANY_HEADER,
+  fillTemplate,
+  type Placeholders,
+  placeholdersOf,
+  splitTemplate,
+  type Template,
+} from "../core/signing/template.js";
 import type { SigningSpec } from "../resources/endpoint/signing-spec.js";
+import type { EndpointSpec } from "../resources/endpoint/spec.js";
 import type { FieldPath } from "../resources/parse.js";
 import { specError } from "./config-error.js";
 import { isFramingHeader, resolveTemplate } from "./headers.js";
 import { invalidSecret, type SecretKey, type SecretReader } from "./secret-reader.js";
 
 export interface Signer {
-  readonly sign: (values: Placeholders, body: Buffer) => HeaderList;
+  readonly sign: (values: Placeholders, request: SignedRequest) => HeaderList;
   /** The lower-case names of the headers that the scheme needs for itself. */
   readonly headers: readonly string[];
   readonly publicKey?: string;
@@ -26,20 +41,29 @@ export function previousKey({ name, key }: SecretKey): SecretKey {
   return { name, key: `${key}.previous` };
 }
 
-export function customForm(custom: NonNullable<SigningSpec["custom"]>, path: FieldPath): HmacForm {
-  const [content = [], value = []] = (
-    [
-      ["content", "body"],
-      ["value", "signature"],
-    ] as const
-  ).map(([field, needed]) => {
-    const template = resolveTemplate(custom[field], [...path, field], [needed]);
-    if (template.filter((part, i) => i % 2 === 1 && part === needed).length !== 1)
-      throw specError([...path, field], `must hold {${needed}} once`);
-    return template;
-  });
+export function customForm(custom: NonNullable<SigningSpec["custom"]>, path: FieldPath): SignatureForm {
+  const content = resolveTemplate(custom.content, [...path, "content"], ["body", "form", "url", "method", ANY_HEADER]);
+  const value = resolveTemplate(custom.value, [...path, "value"], ["signature"]);
+  const count = (template: Template, ...names: string[]): number =>
+    placeholdersOf(template).filter((name) => names.includes(name)).length;
+  if (count(content, "body", "form") !== 1)
+    throw specError([...path, "content"], "must hold {body} once, or else {form}");
+  if (count(value, "signature") !== 1) throw specError([...path, "value"], "must hold {signature} once");
   if (isFramingHeader(custom.header)) throw specError([...path, "header"], `${custom.header} cannot carry a signature`);
   return { ...custom, content, value };
+}
+
+/** The part of the value that holds the signature is repeated for each. */
+function headerValue({ value, separator }: SignatureForm, values: Placeholders, signatures: readonly string[]): string {
+  const [signature = "", second] = signatures;
+  if (second === undefined || !separator) return fillTemplate(value, { ...values, signature });
+  return splitTemplate(value, separator)
+    .flatMap((piece) =>
+      (placeholdersOf(piece).includes("signature") ? signatures : [""]).map((each) =>
+        fillTemplate(piece, { ...values, signature: each }),
+      ),
+    )
+    .join(separator);
 }
 
 /** The key, and the one before it if a rotation is under way, each as `read` makes it. Empty if the Secret is at fault. */
@@ -65,7 +89,11 @@ export function readKeys<Key>(
   );
 }
 
-export function resolveSigner(endpointName: string, signing: SigningSpec, secrets: SecretReader): Signer {
+export function resolveSigner(
+  endpointName: string,
+  { signing, payload: { encoding } }: EndpointSpec,
+  secrets: SecretReader,
+): Signer {
   const { scheme, custom } = signing;
   const ref = signingKeyRef(endpointName, signing);
   const path = ["signing", "secretRef"];
@@ -73,22 +101,35 @@ export function resolveSigner(endpointName: string, signing: SigningSpec, secret
   if (scheme === "standard" || scheme === "standard-ed25519") {
     const keys = readKeys(ref, path, secrets, (text) => ({ text, sign: standardSigner(scheme, text) }));
     return {
-      sign: ({ deliveryId: id, timestamp }, body) => [
+      sign: ({ deliveryId: id, timestamp }, { body }) => [
         ["webhook-signature", keys.map(({ sign }) => sign({ id, timestamp, body })).join(" ")],
       ],
       headers: ["webhook-id", "webhook-timestamp", "webhook-signature"],
       publicKey: scheme === "standard-ed25519" && keys[0] ? publicKeyText(keys[0].text) : undefined,
     };
   }
-  const form = custom
+  const form: SignatureForm = custom
     ? customForm(custom, ["signing", "custom"])
-    : HMAC_FORMS[scheme === "stripe" ? "stripe" : "github"];
-  // Of these schemes only Stripe's has room for a second signature.
-  const keys = readKeys(ref, path, secrets, (text) => text).slice(0, scheme === "stripe" ? 2 : 1);
+    : KNOWN_FORMS[scheme === "stripe" ? "stripe" : "github"];
+  if (usesKeyPair(form.algorithm) && !signing.secretRef)
+    throw specError(path, `is needed with ${form.algorithm}, and holds the private key`);
+  if (placeholdersOf(form.content).includes("form") && encoding !== "form")
+    throw specError(["signing", "custom", "content"], "{form} needs spec.payload.encoding: form");
+  // Only a header with a separator has room for a second signature.
+  const keys = readKeys(ref, path, secrets, (text) => formSigner(form, text)).slice(0, form.separator ? 2 : 1);
   return {
-    sign: (values, body) => {
-      const signature = keys.map((key) => hmac(form, key, values, body)).join(",v1=");
-      return [[form.header, fillTemplate(form.value, { ...values, signature })]];
+    sign: (values, request) => {
+      const content = signedContent(form, values, request);
+      return [
+        [
+          form.header,
+          headerValue(
+            form,
+            values,
+            keys.map((sign) => sign(content)),
+          ),
+        ],
+      ];
     },
     headers: [form.header.toLowerCase()],
   };

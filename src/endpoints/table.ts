@@ -8,6 +8,7 @@ import { covers, isKubernetesPattern, patternsMatching, reservedFamily } from ".
 import type { FilterHealth } from "../core/model/filter-health.js";
 import { type Labels, selects, selectsAll } from "../core/model/selector.js";
 import type { Subscription, Target } from "../core/model/subscription.js";
+import { compileDedupe, type Deduper } from "./dedupe.js";
 import { applyFilter, compileFilter, type FilterResult, healthOf } from "./filter.js";
 import type { Sender } from "./sender.js";
 
@@ -20,6 +21,7 @@ export interface Endpoint {
 
 export interface Entry extends Endpoint {
   readonly filter: Expression | "broken" | undefined;
+  readonly dedupe: Deduper | undefined;
 }
 
 function indexEntries({ key, subscription }: Endpoint): string[] {
@@ -52,7 +54,13 @@ export class EndpointTable {
 
   set({ key, subscription, sender }: Endpoint): void {
     const filter = subscription.filter === undefined ? undefined : compileFilter(subscription.filter);
-    const endpoint: Entry = { key, subscription, sender, filter };
+    const endpoint: Entry = {
+      key,
+      subscription,
+      sender,
+      filter,
+      dedupe: subscription.dedupe && compileDedupe(subscription.dedupe),
+    };
     this.remove(endpoint.key);
     this.endpoints.set(endpoint.key, endpoint);
     this.namespaces.add(splitKey(key).namespace);
@@ -109,17 +117,18 @@ export class EndpointTable {
     }
     let scope: Scope | undefined;
     const targets: Target[] = [];
-    for (const { key, filter } of matches) {
-      if (!filter) targets.push({ endpoint: key });
+    for (const { key, filter, dedupe } of matches) {
+      if (!filter && !dedupe) targets.push({ endpoint: key });
       // A costly filter is left to its endpoint's lane, where it holds up no publisher.
-      else if (filter === "broken" || filter.restMs() > 0) targets.push({ endpoint: key, unscreened: true });
+      else if (filter === "broken" || filter?.restMs()) targets.push({ endpoint: key, unscreened: true });
       else {
         scope ??= eventScope(event);
         const result = applyFilter(filter, scope);
         const { kind } = result;
-        // One that is undecided is counted when its lane tries again.
-        if (kind !== "undecided") this.noteFiltered(key, filter, result);
-        if (kind !== "no match") targets.push({ endpoint: key, unscreened: kind === "undecided" });
+        // One that is undecided is counted when its lane tries again. It takes no dedupe key, since it may never be sent.
+        if (kind === "undecided") targets.push({ endpoint: key, unscreened: true });
+        else if (filter) this.noteFiltered(key, filter, result);
+        if (kind === "match") targets.push({ endpoint: key, unscreened: false, ...dedupe?.(scope) });
       }
     }
     return targets;

@@ -110,3 +110,11 @@ export function httpUrl(...more: Rule<string>[]): z.ZodString {
     ...more,
   );
 }
+
+export const mediaTypeField = withRules(
+  text(256),
+  matching(
+    /^[A-Za-z0-9!#$&^_.+-]+\/[A-Za-z0-9!#$&^_.+-]+( *;[ -~]*)?$/,
+    "must be a media type such as application/xml",
+  ),
+);

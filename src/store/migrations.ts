@@ -116,6 +116,9 @@ const MIGRATIONS: readonly ((dialect: Dialect) => string)[] = [
   () => `
     CREATE TABLE watches (key TEXT PRIMARY KEY, version BIGINT NOT NULL, record TEXT NOT NULL);
     CREATE TABLE watched_objects (watch TEXT NOT NULL, object TEXT NOT NULL, memo TEXT NOT NULL, state TEXT NOT NULL, PRIMARY KEY (watch, object));`,
+  () => `
+    CREATE TABLE series (key TEXT PRIMARY KEY, latest TEXT NOT NULL, stored_as TEXT NOT NULL, changed_at BIGINT NOT NULL);
+    CREATE INDEX series_by_age ON series (changed_at);`,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

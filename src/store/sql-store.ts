@@ -21,6 +21,7 @@ import { declare, markDeleted, markHandled, retire } from "./queue/lifecycle.js"
 import { beginCall, reserve, writeReservations } from "./queue/rate-limits.js";
 import { readUnsettled, settle } from "./queue/settle.js";
 import { type EndpointRow, type RowOf, readEndpoints, toRecord, toSendState, withEndpoints } from "./rows/endpoints.js";
+import { followSeries } from "./rows/series.js";
 import { addSourceCounts, readSourceCounts } from "./rows/source-counts.js";
 import { advanceWatch, dropWatch, openWatch, readWatchedObjects, type WatchStep } from "./rows/watches.js";
 import {
@@ -167,6 +168,7 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
         }
       }),
     addSourceCounts: (news) => db.transaction((sql) => addSourceCounts(sql, news)),
+    followSeries: (steps, now) => db.transaction((sql) => followSeries(sql, steps, now)),
     sourceCounts: () => db.read(readSourceCounts),
 
     deliveries: (query) => db.read((sql) => listDeliveries(sql, query)),

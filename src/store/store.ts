@@ -8,6 +8,7 @@ import type { SourceCounts } from "../core/model/source-counts.js";
 import type { Target } from "../core/model/subscription.js";
 import type { BackfillProgress, History } from "./log/history.js";
 import type { Maintenance } from "./maintenance/maintenance.js";
+import type { SeriesStep } from "./rows/series.js";
 import type { Watches } from "./rows/watches.js";
 
 /** The store cannot do what was asked right now. The caller may try again. */
@@ -187,6 +188,8 @@ export interface Store extends History, Maintenance, Watches {
   addFilterHealth(news: ReadonlyMap<EndpointKey, FilterHealth>): Promise<void>;
   /** By source, as `namespace/name`. */
   addSourceCounts(news: ReadonlyMap<string, SourceCounts>): Promise<void>;
+  /** Moves each series on to this id, and resolves to the ids to store their events under. */
+  followSeries(steps: readonly SeriesStep[], now: number): Promise<string[]>;
   sourceCounts(): Promise<Map<string, SourceCounts>>;
 
   close(): Promise<void>;

@@ -106,7 +106,7 @@ export class Stage extends Cleanup {
     const manner = this.manner();
     const name = url.split("/").at(-1) as EndpointName;
     for (const event of [JSON.parse(text)].flat())
-      this.ledger.arrive(name, headers["webhook-id"], event, manner === "well");
+      this.ledger.arrive(name, headers["webhook-id"], event, manner === "well" || manner === "drip");
     if (manner === "well" || manner === "error") return manner === "well" ? 200 : 500;
     if (manner === "reset") request.socket.resetAndDestroy();
     if (manner === "drip" || manner === "endless") {

@@ -16,7 +16,7 @@ const CASES = [
   [whe({ signing: { timestampFormat: "iso8601" } }), "timestampFormat can be changed only"],
   [
     whe({ auth: { bearer: urlFrom, basic: { secretRef: { name: "a" } } } }),
-    "set at most one of bearer, basic and oauth2",
+    "set at most one of bearer, basic, oauth2 and awsSigV4",
   ],
   [whe({ batch: { maxWait: "1s", schedule: "0 0 * * *" } }), "set at most one of maxWait and schedule"],
   [whe({ batch: { delay: "1s" } }), "timeZone and delay go with schedule"],

@@ -81,7 +81,7 @@ export class Operator {
       body: typeof body === "string" || Buffer.isBuffer(body) || body === undefined ? body : JSON.stringify(body),
     });
     const text = await response.body.text();
-    const isJson = String(response.headers["content-type"]).includes("json");
+    const isJson = method !== "HEAD" && String(response.headers["content-type"]).includes("json");
     return {
       status: response.statusCode,
       headers: response.headers,

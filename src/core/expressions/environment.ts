@@ -1,5 +1,6 @@
 import { Environment } from "@marcbachmann/cel-js";
 import { shorten } from "../formats/text.js";
+import { withEncodings } from "./encodings.js";
 import { meterEvaluator } from "./instrument.js";
 import { CHARS_PER_UNIT, meter } from "./meter.js";
 import { matches } from "./patterns.js";
@@ -37,7 +38,7 @@ function createBase(): Environment {
       .registerOperator(`double ${operator} int: double`, mixed)
       .registerOperator(`int ${operator} double: double`, mixed);
   }
-  return base;
+  return withEncodings(base);
 }
 
 const base = createBase();

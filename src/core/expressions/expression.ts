@@ -6,6 +6,7 @@ import { CpuShare } from "../runtime/cpu-share.js";
 import { codeOf } from "../runtime/errors.js";
 import { pause } from "../runtime/loop.js";
 import { adviceFor } from "./advice.js";
+import { ArgumentError } from "./encodings.js";
 import { environmentWith } from "./environment.js";
 import { meterRoot } from "./instrument.js";
 import { meter } from "./meter.js";
@@ -52,6 +53,8 @@ export class Expression {
   private readonly program: (context: object) => unknown;
   private readonly names = new Set<string>();
   private readonly tree: unknown;
+  /** As far as it is known before any evaluation, such as `string` or `dyn`. */
+  readonly resultType: string | undefined;
   private knownDigest: string | undefined;
   private readonly cpuShare = new CpuShare(BURST_MS);
 
@@ -72,6 +75,7 @@ export class Expression {
       meterRoot(program.ast as unknown as Node);
       this.program = program;
       this.tree = program.ast;
+      this.resultType = type;
     } catch (error) {
       if (error instanceof ExpressionError) throw error;
       const { summary = "the expression cannot be read", range } = error as CelError;
@@ -82,6 +86,10 @@ export class Expression {
   get digest(): string {
     this.knownDigest ??= digestOf(this.source);
     return this.knownDigest;
+  }
+
+  reads(variable: string): boolean {
+    return this.names.has(variable);
   }
 
   /** What it reads of its variables. */
@@ -149,7 +157,7 @@ export class Expression {
     if (meter.exhausted || error instanceof RangeError)
       return new ExpressionError("it went over the cost limit, or out of range", true);
     if (error instanceof JsonError) return new ExpressionError(`a value cannot be handled: ${error.message}`, true);
-    if (error instanceof PatternError) return new ExpressionError(error.message);
+    if (error instanceof PatternError || error instanceof ArgumentError) return new ExpressionError(error.message);
     const { summary, range } = error as CelError;
     // Only these two summaries are sure to hold types and no values.
     const cause = /^no_(such|matching)_overload$/.test(codeOf(error)) ? summary : codeOf(error).replaceAll("_", " ");

@@ -13,7 +13,13 @@ export const BATCH_VARIABLES: Declarations = { events: undefined, delivery: ["id
 export const RESPONSE_VARIABLES: Declarations = { response: ["status", "headers", "body", "json"] };
 export const SINGLE_RESPONSE_VARIABLES: Declarations = { ...RESPONSE_VARIABLES, ...FILTER_VARIABLES };
 
-export const REQUEST_VARIABLES: Declarations = { body: undefined, headers: undefined };
+export const REQUEST_VARIABLES: Declarations = {
+  method: undefined,
+  query: undefined,
+  headers: undefined,
+  body: undefined,
+  files: undefined,
+};
 export const ITEM_VARIABLES: Declarations = { ...REQUEST_VARIABLES, item: undefined };
 
 /** Remembers a failure too, so that a hundred filters do not each parse a payload that is too large. */

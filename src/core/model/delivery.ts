@@ -70,6 +70,9 @@ export function freshDelivery(
   };
 }
 
+export const HTTP_METHODS = ["POST", "PUT", "PATCH", "DELETE", "GET"] as const;
+export type HttpMethod = (typeof HTTP_METHODS)[number];
+
 export type HeaderList = readonly (readonly [name: string, value: string])[];
 
 /** How much of a request's body the log shows. */
@@ -82,6 +85,8 @@ export interface BodyForm {
 }
 
 export interface LoggedRequest {
+  /** Absent for a POST. */
+  readonly method?: HttpMethod;
   readonly url: string;
   readonly headers: HeaderList;
   readonly bodyBytes?: number;

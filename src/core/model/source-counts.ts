@@ -6,6 +6,7 @@ export interface SourceCounts {
   readonly duplicates: number;
   readonly filtered: number;
   readonly rejected: number;
+  readonly handshakes?: number;
   readonly lastEventAt?: number;
   readonly lastError?: string;
   readonly filter?: FilterHealth;
@@ -19,6 +20,7 @@ export function sumSourceCounts(earlier: SourceCounts, later: Partial<SourceCoun
     duplicates: earlier.duplicates + (later.duplicates ?? 0),
     filtered: earlier.filtered + (later.filtered ?? 0),
     rejected: earlier.rejected + (later.rejected ?? 0),
+    handshakes: (earlier.handshakes ?? 0) + (later.handshakes ?? 0) || undefined,
     lastEventAt: Math.max(earlier.lastEventAt ?? 0, later.lastEventAt ?? 0) || undefined,
     lastError: later.lastError ?? earlier.lastError,
     filter: later.filter ? sumFilterHealth(earlier.filter, later.filter) : earlier.filter,

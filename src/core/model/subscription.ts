@@ -4,9 +4,15 @@ import type { LabelSelector } from "./selector.js";
 export interface Subscription {
   readonly eventTypes: readonly string[];
   readonly filter?: string;
+  readonly dedupe?: { readonly key: string; readonly windowMs: number };
   readonly namespaceSelector?: LabelSelector;
   /** When each `k8s.` pattern was added. Kubernetes Events from before then are history. */
   readonly since?: Readonly<Record<string, number>>;
+}
+
+export interface DedupeKey {
+  readonly digest: string;
+  readonly windowMs: number;
 }
 
 /** An endpoint that an event goes to. */
@@ -16,4 +22,7 @@ export interface Target {
   readonly unscreened?: boolean;
   /** It goes as a batch of one, without waiting for others. */
   readonly alone?: boolean;
+  readonly dedupe?: DedupeKey;
+  /** For the endpoint's `status.lastError`. */
+  readonly warning?: string;
 }

@@ -5,7 +5,7 @@ export class KeyError extends Error {}
 
 /** DER that goes before the 32 raw bytes of an Ed25519 key (RFC 8410). */
 const PKCS8_PREFIX = Buffer.from("302e020100300506032b657004220420", "hex");
-const SPKI_PREFIX = Buffer.from("302a300506032b6570032100", "hex");
+export const ED25519_SPKI_PREFIX = Buffer.from("302a300506032b6570032100", "hex");
 
 /** 32 random bytes, in the form that the scheme's own tools give them. */
 export function generateKey(scheme: string): string {
@@ -31,12 +31,12 @@ export function standardKey(text: string): Buffer {
   );
 }
 
-function fromSeed(seed: Buffer): KeyObject {
+export function fromSeed(seed: Buffer): KeyObject {
   return createPrivateKey({ key: Buffer.concat([PKCS8_PREFIX, seed]), format: "der", type: "pkcs8" });
 }
 
 function rawPublicKey(key: KeyObject): Buffer {
-  return createPublicKey(key).export({ format: "der", type: "spki" }).subarray(SPKI_PREFIX.length);
+  return createPublicKey(key).export({ format: "der", type: "spki" }).subarray(ED25519_SPKI_PREFIX.length);
 }
 
 /** `whsk_` and a 32-byte seed, which may be followed by its public key. */
@@ -57,5 +57,5 @@ export function publicKeyText(privateText: string): string {
 export function publicKey(text: string): KeyObject {
   const bytes = decodeBase64((text.startsWith("whsk_") ? publicKeyText(text) : text).replace(/^whpk_/, ""));
   if (bytes?.length !== 32) throw new KeyError('is not an Ed25519 public key that begins with "whpk_"');
-  return createPublicKey({ key: Buffer.concat([SPKI_PREFIX, bytes]), format: "der", type: "spki" });
+  return createPublicKey({ key: Buffer.concat([ED25519_SPKI_PREFIX, bytes]), format: "der", type: "spki" });
 }

@@ -19,7 +19,8 @@ const DESCRIPTIONS: Readonly<Record<string, string>> = {
   ERR_TLS_CERT_ALTNAME_INVALID: "TLS: the receiver's certificate is for another name",
   DEPTH_ZERO_SELF_SIGNED_CERT: UNTRUSTED,
   SELF_SIGNED_CERT_IN_CHAIN: UNTRUSTED,
-  UNABLE_TO_VERIFY_LEAF_SIGNATURE: UNTRUSTED,
+  UNABLE_TO_VERIFY_LEAF_SIGNATURE:
+    "TLS: the receiver's certificate chain is incomplete. Most likely it does not send its intermediate certificate, which its owner has to add. If its CA is a private one, give that in spec.tls",
   UNABLE_TO_GET_ISSUER_CERT_LOCALLY: UNTRUSTED,
   ERR_SSL_WRONG_VERSION_NUMBER: "TLS: the receiver does not speak TLS on this port",
   ERR_SSL_PACKET_LENGTH_TOO_LONG: "TLS: the receiver does not speak TLS on this port",

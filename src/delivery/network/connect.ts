@@ -6,7 +6,7 @@ import type { Destination } from "../../endpoints/destination.js";
 import { type DestinationPolicy, hostOf } from "../../endpoints/destination-policy.js";
 import { AttemptError, describeFailure } from "./attempt-error.js";
 import type { Network } from "./network.js";
-import { type Proxies, tunnel } from "./proxy.js";
+import { type Proxies, TunnelRefused, tunnel } from "./proxy.js";
 
 export interface Egress {
   readonly policy: DestinationPolicy;
@@ -14,40 +14,48 @@ export interface Egress {
   readonly proxies?: Proxies;
 }
 
-/** Opens a socket to a destination. The addresses that the policy has seen are the ones dialled: DNS is asked once. */
-export async function openSocket(destination: Destination, egress: Egress, signal: AbortSignal): Promise<Socket> {
+export interface Route {
+  /** Or the host's name, for a proxy that looks it up. */
+  readonly addresses: readonly string[];
+  readonly port: number;
+  readonly proxy: URL | undefined;
+}
+
+/** Where a destination may be reached now. Throws if the policy allows it nowhere. */
+export async function routeTo(destination: Destination, egress: Egress): Promise<Route> {
   const { url } = destination;
   const refusal = egress.policy.checkUrl(url, destination.secret);
   if (refusal) throw new AttemptError(refusal);
-  const { network, proxies } = egress;
+  const { proxies } = egress;
   const port = portOf(url);
   // A proxy that is given a name looks it up anew, and could get an answer that the guard never saw.
   const byName = proxies?.resolves && proxies.forUrl(url, port);
   const addresses = byName ? [hostOf(url)] : await vettedAddresses(destination, egress);
+  return { addresses, port, proxy: proxies?.forUrl(url, port, addresses) };
+}
+
+/** Opens a socket to a destination. The addresses that the policy has seen are the ones dialled: DNS is asked once. */
+export async function openSocket(destination: Destination, egress: Egress, signal: AbortSignal): Promise<Socket> {
+  const { addresses, port, proxy } = await routeTo(destination, egress);
   signal.throwIfAborted();
-  const proxy = proxies?.forUrl(url, port, addresses);
-  const socket = await (proxy
-    ? throughProxy(proxy, addresses[0] ?? "", port, network, signal)
-    : network.dial(addresses, port, signal));
-  return url.protocol === "https:" ? startTls(socket, destination) : socket;
+  const socket = proxy
+    ? await tunnel(await dialProxy(proxy, egress.network, signal), proxy, addresses[0] ?? "", port).catch(blameProxy)
+    : await egress.network.dial(addresses, port, signal);
+  return destination.url.protocol === "https:" ? startTls(socket, destination) : socket;
+}
+
+function blameProxy(error: unknown): never {
+  throw error instanceof TunnelRefused ? error : new AttemptError(`the egress proxy: ${describeFailure(error)}`);
 }
 
 /** The proxy is the administrator's own choice, so the guard does not apply to it. */
-async function throughProxy(
-  proxy: URL,
-  host: string,
-  port: number,
-  network: Network,
-  signal: AbortSignal,
-): Promise<Socket> {
+export async function dialProxy(proxy: URL, network: Network, signal: AbortSignal): Promise<Socket> {
   try {
     const name = hostOf(proxy);
     const socket = await network.dial(isIP(name) ? [name] : await network.resolve(name), portOf(proxy), signal);
-    const link =
-      proxy.protocol === "https:" ? await startTls(socket, { url: proxy, secret: false, tls: undefined }) : socket;
-    return await tunnel(link, proxy, host, port);
+    return proxy.protocol === "https:" ? await startTls(socket, { url: proxy, secret: false, tls: undefined }) : socket;
   } catch (error) {
-    throw new AttemptError(`the egress proxy: ${describeFailure(error)}`);
+    return blameProxy(error);
   }
 }
 

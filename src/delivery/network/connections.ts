@@ -1,42 +1,27 @@
-import type { IncomingHttpHeaders } from "node:http";
+import { once } from "node:events";
+import type { Socket } from "node:net";
 import { Client } from "undici";
-import { MiB } from "../../core/formats/size.js";
-import type { HeaderList } from "../../core/model/delivery.js";
 import { codeOf } from "../../core/runtime/errors.js";
 import type { Destination } from "../../endpoints/destination.js";
 import { AttemptError, describeFailure } from "./attempt-error.js";
-import { type Egress, openSocket } from "./connect.js";
-
-export interface Post {
-  readonly headers: HeaderList;
-  readonly body: Buffer;
-  readonly timeoutMs: number;
-  /** How much of the response body to keep. */
-  readonly keepBytes: number;
-  /** Whether it may go out a second time if a kept-alive connection turns out to be closed. */
-  readonly resend: boolean;
-}
-
-export interface Answer {
-  readonly status: number;
-  readonly headers: IncomingHttpHeaders;
-  readonly body: Buffer;
-  readonly truncated: boolean;
-}
+import { dialProxy, type Egress, openSocket, routeTo } from "./connect.js";
+import { decoded } from "./decode.js";
+import { type Answer, exchange, type Outbound, passOverContinue } from "./exchange.js";
+import { authority, proxyCredentials, TunnelRefused } from "./proxy.js";
 
 export interface NoAnswer {
   readonly error: string;
   readonly timedOut: boolean;
 }
 
-/** Reading past what is kept saves the connection; past this, a new connection is cheaper. */
-export const DRAIN_BYTES = MiB;
 const CLOSED_BY_PEER = ["ECONNRESET", "EPIPE", "UND_ERR_SOCKET"];
 
 interface Connection {
   readonly client: Client;
   /** Ends DNS, the dial and the handshake, which undici's own aborts do not reach. */
   readonly ending: AbortController;
+  /** It goes to this proxy, which is asked to pass each request on. */
+  readonly forwarder: URL | undefined;
   open: boolean;
 }
 
@@ -45,6 +30,8 @@ export class Connections {
   private readonly idle: Connection[] = [];
   private readonly busy = new Set<Connection>();
   private aborted = false;
+  /** A proxy that has refused a tunnel for plain HTTP. */
+  private forwarder: URL | undefined;
 
   constructor(
     readonly destination: Destination,
@@ -52,28 +39,30 @@ export class Connections {
   ) {}
 
   /** Never rejects: a failure is an outcome. */
-  async post(post: Post): Promise<Answer | NoAnswer> {
+  async post(outbound: Outbound): Promise<Answer | NoAnswer> {
     if (this.aborted) return { error: "the request was broken off", timedOut: false };
     let connection = this.idle.pop() ?? this.connect();
     let timedOut = false;
     const deadline = setTimeout(() => {
       timedOut = true;
       this.destroy(connection);
-    }, post.timeoutMs);
+    }, outbound.timeoutMs);
     try {
-      const reused = connection.open && post.resend;
+      const reused = connection.open && outbound.resend;
       const progress = { answered: false };
-      return await this.exchange(connection, post, progress).catch((error: unknown) => {
+      const answer = await this.send(connection, outbound, progress).catch((error: unknown) => {
+        const mayForward =
+          error instanceof TunnelRefused && error.mayForward && this.destination.url.protocol === "http:";
         // The receiver closed an idle connection just as it was used. That is no fault of either side.
-        if (!reused || progress.answered || timedOut || !CLOSED_BY_PEER.includes(codeOf(error))) throw error;
+        const crossed = reused && !progress.answered && CLOSED_BY_PEER.includes(codeOf(error));
+        if (timedOut || this.aborted || !(mayForward || crossed)) throw error;
+        if (mayForward) this.forwarder = error.proxy;
         connection = this.connect();
-        return this.exchange(connection, post, progress);
+        return this.send(connection, outbound, progress);
       });
+      return answer.headers["content-encoding"] ? await decoded(answer) : answer;
     } catch (error) {
-      return {
-        error: timedOut ? "no complete answer" : describeFailure(error),
-        timedOut,
-      };
+      return { error: timedOut ? "no complete answer" : describeFailure(error), timedOut };
     } finally {
       clearTimeout(deadline);
     }
@@ -85,23 +74,33 @@ export class Connections {
   }
 
   private connect(): Connection {
+    const { destination, egress, forwarder } = this;
     let socketEnding = new AbortController();
+    let latest: Socket | undefined;
     const ending = new AbortController();
     ending.signal.addEventListener("abort", () => socketEnding.abort());
-    const client = new Client(this.destination.url.origin, {
+    const client = new Client(destination.url.origin, {
       headersTimeout: 0,
       bodyTimeout: 0,
       connect: (_options, done) => {
         // A signal for each socket, since a long-lived client makes many and each leaves a listener.
         socketEnding = new AbortController();
-        openSocket(this.destination, this.egress, socketEnding.signal).then(
-          (socket) => done(null, socket),
+        const { signal } = socketEnding;
+        (forwarder ? dialProxy(forwarder, egress.network, signal) : openSocket(destination, egress, signal)).then(
+          (socket) => {
+            latest = socket;
+            done(null, socket);
+          },
           (error: Error) => done(error, null),
         );
       },
     });
-    const connection: Connection = { client, ending, open: false };
-    client.on("connect", () => (connection.open = true)).on("disconnect", () => (connection.open = false));
+    const connection: Connection = { client, ending, forwarder, open: false };
+    client.on("disconnect", () => (connection.open = false));
+    client.on("connect", () => {
+      connection.open = true;
+      if (latest) passOverContinue(latest);
+    });
     return connection;
   }
 
@@ -110,12 +109,22 @@ export class Connections {
     connection.ending.abort();
   }
 
-  private async exchange(connection: Connection, post: Post, progress: { answered: boolean }): Promise<Answer> {
+  private async send(connection: Connection, outbound: Outbound, progress: { answered: boolean }): Promise<Answer> {
+    const { url } = this.destination;
+    const { client, forwarder } = connection;
+    const path = outbound.path ?? url.pathname + url.search;
     this.busy.add(connection);
     let reusable = false;
     try {
-      const answer = await dispatch(connection.client, this.destination.url, post, progress);
-      reusable = !answer.truncated && !this.aborted;
+      const answer = await (forwarder
+        ? exchange(
+            client,
+            (await this.vettedOrigin(connection)) + path,
+            { ...outbound, headers: [...outbound.headers, ...proxyCredentials(forwarder)] },
+            progress,
+          )
+        : exchange(client, path, outbound, progress));
+      reusable = !answer.truncated && !answer.flaw && !this.aborted;
       return answer;
     } finally {
       this.busy.delete(connection);
@@ -123,41 +132,16 @@ export class Connections {
       else this.destroy(connection);
     }
   }
-}
 
-function dispatch(client: Client, url: URL, post: Post, progress: { answered: boolean }): Promise<Answer> {
-  return new Promise((resolve, reject) => {
-    const kept: Buffer[] = [];
-    let received = 0;
-    let head = { status: 0, headers: {} as IncomingHttpHeaders };
-    const finish = (truncated: boolean): void =>
-      resolve({
-        status: head.status,
-        headers: head.headers,
-        body: Buffer.concat(kept, Math.min(received, post.keepBytes)),
-        truncated,
-      });
-    client.dispatch(
-      {
-        method: "POST",
-        path: url.pathname + url.search,
-        headers: ([] as string[]).concat(...post.headers),
-        body: post.body,
-      },
-      {
-        onRequestStart: () => {},
-        onResponseStart: (_controller, status, headers) => {
-          progress.answered = true;
-          head = { status, headers };
-        },
-        onResponseData: (_controller, chunk) => {
-          if (received < post.keepBytes) kept.push(chunk);
-          received += chunk.length;
-          if (received > DRAIN_BYTES) finish(true);
-        },
-        onResponseEnd: () => finish(false),
-        onResponseError: (_controller, error) => reject(error),
-      },
+  /** A forwarded request names where it goes, so each is checked as a new connection would be. */
+  private async vettedOrigin({ ending }: Connection): Promise<string> {
+    const done = new AbortController();
+    const ended = once(ending.signal, "abort", { signal: done.signal }).then(() => undefined);
+    const route = await Promise.race([routeTo(this.destination, this.egress), ended]).finally(() => done.abort());
+    if (route?.proxy) return `http://${authority(route.addresses[0] ?? "", route.port)}`;
+    this.forwarder = undefined;
+    throw new AttemptError(
+      route ? "the receiver's address is no longer behind the proxy" : "the request was broken off",
     );
-  });
+  }
 }

@@ -1,7 +1,8 @@
 import { KiB } from "../../core/formats/size.js";
 import type { OAuthClient } from "../../endpoints/auth.js";
 import type { Egress } from "./connect.js";
-import { type Answer, Connections, type NoAnswer } from "./connections.js";
+import { Connections, type NoAnswer } from "./connections.js";
+import type { Answer } from "./exchange.js";
 
 interface Token {
   readonly value: string;
@@ -75,10 +76,11 @@ export class TokenSource {
   }
 
   private ask(inBody: boolean, deadline: number): Promise<Answer | NoAnswer> {
-    const { clientId, clientSecret, scopes } = this.client;
+    const { clientId, clientSecret, scopes, parameters } = this.client;
     const form = new URLSearchParams({
       grant_type: "client_credentials",
       ...(scopes.length > 0 && { scope: scopes.join(" ") }),
+      ...parameters,
       ...(inBody && { client_id: clientId, client_secret: clientSecret }),
     });
     const basic = Buffer.from(`${encodeURIComponent(clientId)}:${encodeURIComponent(clientSecret)}`).toString("base64");
@@ -91,6 +93,7 @@ export class TokenSource {
       body: Buffer.from(form.toString()),
       timeoutMs: deadline - Date.now(),
       keepBytes: 64 * KiB,
+      needsBody: true,
       resend: true,
     });
   }

@@ -3,6 +3,7 @@ import { type IncomingMessage, request } from "node:http";
 import { isIPv6, type Socket } from "node:net";
 import { unescape as percentDecode } from "node:querystring";
 import ipaddr from "ipaddr.js";
+import type { HeaderList } from "../../core/model/delivery.js";
 import { UserError } from "../../core/runtime/errors.js";
 import { hostOf, matchesHost } from "../../endpoints/destination-policy.js";
 import { AttemptError } from "./attempt-error.js";
@@ -55,17 +56,43 @@ function covers(entry: string, host: string, port: number): boolean {
   return (only === undefined || Number(only) === port) && matchesHost(`*.${bare.replace(/^\*?\./, "")}`, `.${host}`);
 }
 
+export function authority(host: string, port: number): string {
+  return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+}
+
+export function proxyCredentials({ username, password }: URL): HeaderList {
+  const encoded = Buffer.from(`${percentDecode(username)}:${percentDecode(password)}`).toString("base64");
+  return username ? [["proxy-authorization", `Basic ${encoded}`]] : [];
+}
+
+export class TunnelRefused extends AttemptError {
+  /** The proxy objects to the tunnel, and may pass a plain request on all the same. */
+  readonly mayForward: boolean;
+
+  constructor(
+    readonly proxy: URL,
+    status: number,
+    advice: string,
+  ) {
+    super(`the egress proxy: it refused the tunnel with HTTP ${status}${advice}`);
+    this.mayForward = [400, 403, 405, 501].includes(status);
+  }
+}
+
+function adviceOn(status: number, host: string, port: number): string {
+  if (status === 407) return "; it wants a user name and password in its URL";
+  if (status !== 403) return "";
+  const names = ipaddr.isValid(host) ? "; if it allows only names, see --proxy-resolves" : "";
+  return (port === 443 ? "" : "; many proxies allow tunnels only to port 443") + names;
+}
+
 /** Asks the proxy at the other end of `socket` for a tunnel. */
 export async function tunnel(socket: Socket, proxy: URL, host: string, port: number): Promise<Socket> {
-  const target = `${isIPv6(host) ? `[${host}]` : host}:${port}`;
-  const credentials = Buffer.from(`${percentDecode(proxy.username)}:${percentDecode(proxy.password)}`).toString(
-    "base64",
-  );
-  const headers = { host: target, ...(proxy.username && { "proxy-authorization": `Basic ${credentials}` }) };
+  const target = authority(host, port);
+  const headers = { host: target, ...Object.fromEntries(proxyCredentials(proxy)) };
   const asking = request({ method: "CONNECT", path: target, headers, createConnection: () => socket }).end();
   const [{ statusCode = 0 }] = (await once(asking, "connect")) as [IncomingMessage];
   if (statusCode >= 200 && statusCode < 300) return socket;
   socket.destroy();
-  const advice = statusCode === 403 && ipaddr.isValid(host) ? "; if it allows only names, see --proxy-resolves" : "";
-  throw new AttemptError(`it refused the tunnel with HTTP ${statusCode}${advice}`);
+  throw new TunnelRefused(proxy, statusCode, adviceOn(statusCode, host, port));
 }

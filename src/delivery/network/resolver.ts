@@ -1,7 +1,9 @@
+import type { RecordWithTtl } from "node:dns";
 import { Resolver } from "node:dns/promises";
 import { readFileSync } from "node:fs";
 import { isIP } from "node:net";
 import { codeOf } from "../../core/runtime/errors.js";
+import { type Candidate, candidatesFor } from "./search-list.js";
 
 export type Resolve = (host: string) => Promise<readonly string[]>;
 
@@ -12,8 +14,10 @@ export interface ResolverOptions {
   readonly servers?: readonly string[];
 }
 
-/** Long enough for the connections of one burst to share a lookup, and too short to matter to a failover. */
-const CACHE_MS = 1000;
+/** The least lets the connections of one burst share a lookup. The most keeps a long TTL from outlasting a move. */
+const KEPT_S = { least: 1, most: 300 };
+
+const isAbsence = (error: unknown): boolean => ["ENOTFOUND", "ENODATA"].includes(codeOf(error));
 
 /**
  * Resolves names as a pod does (hosts file, then DNS with the search list), but without getaddrinfo. That runs on a
@@ -25,21 +29,35 @@ export function createResolver(options: ResolverOptions = {}): Resolve {
   if (servers) dns.setServers(servers);
   const lookups = new Map<string, Promise<readonly string[]>>();
 
-  async function lookUp(host: string): Promise<readonly string[]> {
+  /** A name that does not exist has no IPv6 address either, so one query settles most of the search list. */
+  async function recordsOf({ name, searched, inCluster }: Candidate): Promise<RecordWithTtl[]> {
+    const [v4] = await Promise.allSettled([dns.resolve4(name, { ttl: true })]);
+    const failure: unknown = v4.status === "rejected" ? v4.reason : undefined;
+    if (codeOf(failure) === "ENOTFOUND" || (failure && !isAbsence(failure) && searched && !inCluster)) throw failure;
+    const v6 = await dns.resolve6(name, { ttl: true }).catch((error: unknown) => {
+      if (failure) throw isAbsence(failure) ? error : failure;
+      return [];
+    });
+    return [...(v4.status === "fulfilled" ? v4.value : []), ...v6];
+  }
+
+  async function lookUp(host: string): Promise<readonly RecordWithTtl[]> {
     const bare = host.replace(/\.$/, "");
     const listed = readLines(hostsFile).flatMap(([address = "", ...names]) =>
       isIP(address) && names.includes(bare) ? [address] : [],
     );
-    if (listed.length > 0) return listed;
-    if (`.${bare}`.endsWith(".localhost")) return ["127.0.0.1", "::1"];
+    if (listed.length === 0 && `.${bare}`.endsWith(".localhost")) listed.push("127.0.0.1", "::1");
+    if (listed.length > 0) return listed.map((address) => ({ address, ttl: 0 }));
     let failure: unknown;
-    for (const name of searchNames(host, readLines(resolvConf))) {
-      const answers = await Promise.allSettled([dns.resolve4(name), dns.resolve6(name)]);
-      const addresses = answers.flatMap((answer) => (answer.status === "fulfilled" ? answer.value : []));
-      if (addresses.length > 0) return addresses;
-      failure = answers[0].status === "rejected" ? answers[0].reason : failure;
-      // Going on after an outage could take an in-cluster name such as crm.shop to a public host of that name.
-      if (!["ENOTFOUND", "ENODATA"].includes(codeOf(failure))) break;
+    for (const candidate of candidatesFor(host, readLines(resolvConf))) {
+      try {
+        const records = await recordsOf(candidate);
+        if (records.length > 0) return records;
+      } catch (error) {
+        // Going on after an outage could take an in-cluster name such as crm.shop to a public host of that name.
+        if (candidate.inCluster && !isAbsence(error)) throw error;
+        if (failure === undefined || !candidate.searched) failure = error;
+      }
     }
     throw failure;
   }
@@ -47,26 +65,16 @@ export function createResolver(options: ResolverOptions = {}): Resolve {
   return (host) => {
     let lookup = lookups.get(host);
     if (!lookup) {
-      lookup = lookUp(host);
+      lookup = lookUp(host).then((records) => {
+        const seconds = Math.max(KEPT_S.least, Math.min(KEPT_S.most, ...records.map(({ ttl }) => ttl)));
+        setTimeout(() => lookups.delete(host), 1000 * seconds).unref();
+        return records.map(({ address }) => address);
+      });
       lookups.set(host, lookup);
-      const forget = (): void => void setTimeout(() => lookups.delete(host), CACHE_MS).unref();
-      lookup.then(forget, () => lookups.delete(host));
+      lookup.catch(() => lookups.delete(host));
     }
     return lookup;
   };
-}
-
-function searchNames(host: string, conf: readonly string[][]): string[] {
-  if (host.endsWith(".")) return [host];
-  const domains = conf.findLast(([keyword]) => keyword === "search" || keyword === "domain")?.slice(1) ?? [];
-  const ndots = Number(
-    conf
-      .flat()
-      .findLast((word) => word.startsWith("ndots:"))
-      ?.slice("ndots:".length) ?? 1,
-  );
-  const searched = domains.filter((domain) => domain !== ".").map((domain) => `${host}.${domain}`);
-  return host.split(".").length > ndots ? [host, ...searched] : [...searched, host];
 }
 
 /** The words of each line, without comments. A file that is not there has none. */

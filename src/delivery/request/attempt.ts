@@ -4,12 +4,15 @@ import { type Attempt, LOGGED_BODY_BYTES, type LoggedRequest, type Verdict } fro
 import type { Sender } from "../../endpoints/sender.js";
 import { AttemptError } from "../network/attempt-error.js";
 import type { Channel } from "../network/channels.js";
-import { type Answer, DRAIN_BYTES, type NoAnswer } from "../network/connections.js";
+import type { NoAnswer } from "../network/connections.js";
+import { type Answer, DRAIN_BYTES } from "../network/exchange.js";
 import { retryAfter, retryPolicy, verdictOf } from "../schedule/retry-backoff.js";
-import { type Body, buildBody, type Contents } from "./body.js";
-import { bytesForExcerpt, excerpt } from "./excerpt.js";
-import { loggedUrl, requestHeaders } from "./headers.js";
+import type { Contents } from "./evaluation.js";
+import { bytesForExcerpt, canMask, excerpt } from "./excerpt.js";
+import { requestHeaders } from "./headers.js";
+import { type BuiltRequest, buildRequest } from "./request.js";
 import { checkResponse } from "./success.js";
+import { MASK } from "./target.js";
 
 export interface Outcome {
   readonly attempt: Attempt;
@@ -47,32 +50,39 @@ async function exchange(
   input: AttemptInput,
   { connections, tokens }: Channel,
   attemptId: string,
-  body: Body,
+  built: BuiltRequest,
   deadline: number,
 ): Promise<Exchange> {
   const { contents, sender, number, isCall } = input;
-  const url = loggedUrl(sender);
+  const { method, target, body, revealing } = built;
+  const url = target.loggedUrl;
   // A second request within an attempt would slip past a rate limit.
   const mayRepeat = !sender.rateLimit;
   for (let repeated = false; ; repeated = true) {
     const accessToken = tokens && (await tokens.get(deadline));
     if (typeof accessToken === "object") return { result: accessToken, request: { url, headers: [] }, secrets: [] };
-    const secrets = accessToken ? [...sender.secretValues, accessToken] : sender.secretValues;
+    const secrets =
+      accessToken || revealing.length > 0
+        ? [...sender.secretValues, ...revealing, ...(accessToken ? [accessToken] : [])]
+        : sender.secretValues;
     const headers = requestHeaders(sender, {
       deliveryId: contents.id,
       isBatch: contents.isBatch,
       attemptId,
       attempt: number,
       event: contents.events[0],
-      body,
+      request: built,
       accessToken,
       now: Date.now(),
     });
     const result = await connections.post({
+      method,
+      path: target.path,
       headers: headers.sent,
       body: body.bytes,
       timeoutMs: deadline - Date.now(),
       keepBytes: isCall || sender.success || sender.retryWhen ? DRAIN_BYTES : bytesForExcerpt(secrets),
+      needsBody: isCall || sender.needsBody,
       resend: mayRepeat && !isCall,
     });
     const tokenRefused = accessToken !== undefined && "status" in result && result.status === 401;
@@ -87,28 +97,36 @@ export async function attempt(
   channel: Channel,
 ): Promise<Outcome & { readonly result?: Answer | NoAnswer }> {
   const { contents, sender, number, earlierAttempts, signal } = input;
-  let body: Body;
+  let built: BuiltRequest;
   try {
-    const build = (): Body => buildBody(contents, sender.payload);
-    body = sender.payload.transform ? await sender.payload.transform.inTurn(signal, build) : build();
+    for (const expression of sender.expressions)
+      while (expression.restMs() > 0) await expression.inTurn(signal, () => {});
+    built = buildRequest(contents, sender);
   } catch (error) {
     if (error instanceof AttemptError) return unsendable(number, error.message);
     throw error;
   }
   const id = randomUUID();
   const startedAt = Date.now();
-  const { result, request, secrets } = await exchange(input, channel, id, body, startedAt + input.timeoutMs);
+  const { result, request, secrets } = await exchange(input, channel, id, built, startedAt + input.timeoutMs);
   const now = Date.now();
   const answer = "status" in result ? result : undefined;
   const { error, final } =
     "status" in result
-      ? await checkResponse(result, contents.events[0], sender, signal)
+      ? await checkResponse(result, input, secrets)
       : { error: result.error + (result.timedOut ? ` within ${formatDuration(sender.timeoutMs)}` : ""), final: false };
   const status = answer?.status;
   const retryAt = error === undefined ? undefined : retryAfter(answer?.headers["retry-after"], now);
-  const responseBody = answer?.body.length ? excerpt(answer.body, secrets) : undefined;
-  const { format, withNamespace, transform, sortKeys } = sender.payload;
-  const form = transform || sortKeys || contents.isBatch ? undefined : { format, withNamespace };
+  const responseBody = answer?.body.length
+    ? canMask(built.revealing)
+      ? excerpt(answer.body, secrets)
+      : Buffer.from(MASK)
+    : undefined;
+  const { format, withNamespace, transform, sortKeys, encoding = "json" } = sender.payload;
+  const method = built.method === "POST" ? undefined : built.method;
+  const body = built.body.logged ?? built.body.bytes;
+  const followsFromEvent = !transform && !sortKeys && !contents.isBatch && encoding === "json" && method !== "GET";
+  const form = followsFromEvent ? { format, withNamespace } : undefined;
   const wasSent = request.headers.length > 0;
   // Masking a short value would mangle the ordinary words and numbers of an answer.
   const shown =
@@ -132,10 +150,16 @@ export async function attempt(
       error,
       request: JSON.stringify(
         wasSent
-          ? ({ url: request.url, headers: request.headers, bodyBytes: body.bytes.length, form } satisfies LoggedRequest)
-          : request,
+          ? ({
+              method,
+              url: request.url,
+              headers: request.headers,
+              bodyBytes: body.length,
+              form,
+            } satisfies LoggedRequest)
+          : { method, ...request },
       ),
-      requestBody: wasSent && !form ? Buffer.from(body.bytes.subarray(0, LOGGED_BODY_BYTES)) : undefined,
+      requestBody: wasSent && !form ? Buffer.from(body.subarray(0, LOGGED_BODY_BYTES)) : undefined,
       responseBody,
     },
     verdict:

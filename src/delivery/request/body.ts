@@ -1,25 +1,27 @@
 import { ExpressionError } from "../../core/expressions/expression.js";
-import { batchScope, eventScope } from "../../core/expressions/scopes.js";
 import { JsonError } from "../../core/formats/json-scan.js";
-import { parseJson, printJson } from "../../core/formats/json-value.js";
+import { type JsonValue, parseJson, printJson } from "../../core/formats/json-value.js";
 import type { WebhookEvent } from "../../core/model/event.js";
 import { originOf } from "../../core/model/event.js";
-import type { Payload } from "../../endpoints/sender.js";
+import type { Payload } from "../../endpoints/request.js";
 import { AttemptError } from "../network/attempt-error.js";
+import { type Contents, Evaluation } from "./evaluation.js";
+import { fieldPairs } from "./fields.js";
+import { MASK } from "./target.js";
 
 export interface Body {
   readonly bytes: Buffer;
-  readonly contentType: string;
+  /** Absent where there is no body. */
+  readonly contentType: string | undefined;
+  /** What the log keeps in place of `bytes`, if those hold a secret. */
+  readonly logged?: Buffer;
 }
 
-/** What one request carries. */
-export interface Contents {
-  readonly id: string;
-  readonly isBatch: boolean;
-  readonly events: readonly [WebhookEvent, ...WebhookEvent[]];
-}
-
-const JSON_TYPE = "application/json";
+const MEDIA_TYPES = {
+  json: "application/json",
+  form: "application/x-www-form-urlencoded",
+  text: "text/plain; charset=utf-8",
+};
 const [OPEN_LIST, COMMA, CLOSE_LIST, CLOSE_OBJECT] = [
   Buffer.from("["),
   Buffer.from(","),
@@ -53,33 +55,47 @@ function asJson(event: WebhookEvent, { format, withNamespace }: Payload): Buffer
 
 function contentTypeOf({ isBatch, events: [event] }: Contents, { format }: Payload): string {
   if (format === "cloudevents") return `application/cloudevents${isBatch ? "-batch" : ""}+json`;
-  return format === "raw" && !isBatch ? event.contentType : JSON_TYPE;
+  return format === "raw" && !isBatch ? event.contentType : MEDIA_TYPES.json;
 }
 
-function build(contents: Contents, payload: Payload): Body {
-  const { id, isBatch, events } = contents;
-  const [event] = events;
-  if (payload.transform) {
-    const result = payload.transform.evaluate(isBatch ? batchScope(events, id) : eventScope(event, id));
-    return {
-      bytes: Buffer.from(printJson(result, payload.sortKeys ? "sorted" : "javascript")),
-      contentType: JSON_TYPE,
-    };
+function encode(value: JsonValue, { encoding = "json", sortKeys }: Payload): Buffer {
+  if (encoding === "json") return Buffer.from(printJson(value, sortKeys ? "sorted" : "javascript"));
+  if (encoding === "text") {
+    if (typeof value === "string") return Buffer.from(value);
+    throw new ExpressionError("the result is not a string, which encoding: text needs");
   }
-  const contentType = contentTypeOf(contents, payload);
+  const form = new URLSearchParams(fieldPairs(value));
+  if (sortKeys) form.sort();
+  return Buffer.from(form.toString());
+}
+
+function untransformed(contents: Contents, payload: Payload): Body {
+  const { isBatch, events } = contents;
+  const [event] = events;
+  const { encoding = "json", sortKeys } = payload;
+  if (encoding !== "json" && event.isJson)
+    return { bytes: encode(parseJson(event.data), payload), contentType: payload.contentType ?? MEDIA_TYPES[encoding] };
+  const contentType = payload.contentType ?? contentTypeOf(contents, payload);
   const isBare = payload.format === "raw" && !isBatch;
-  if (isBare && !(event.isJson && payload.sortKeys)) return { bytes: event.data, contentType };
+  if (isBare && !(event.isJson && sortKeys)) return { bytes: event.data, contentType };
   const listed = (member: WebhookEvent, i: number): Buffer[] => [i > 0 ? COMMA : OPEN_LIST, ...asJson(member, payload)];
   const bytes = Buffer.concat(isBatch ? [...events.flatMap(listed), CLOSE_LIST] : asJson(event, payload));
-  return { bytes: payload.sortKeys ? Buffer.from(printJson(parseJson(bytes), "sorted")) : bytes, contentType };
+  return { bytes: sortKeys ? encode(parseJson(bytes), payload) : bytes, contentType };
 }
 
-/** Throws an `AttemptError` if a transform or sorting fails. */
-export function buildBody(contents: Contents, payload: Payload): Body {
+/** Throws an `AttemptError` if a transform, the encoding or sorting fails. */
+export function buildBody(contents: Contents, payload: Payload, evaluation = new Evaluation(contents)): Body {
+  const { transform, encoding = "json" } = payload;
+  if (transform) {
+    const { sent, logged = Buffer.from(MASK) } = evaluation.run("payload.transform", transform, (value) =>
+      encode(value, payload),
+    );
+    return { bytes: sent, contentType: payload.contentType ?? MEDIA_TYPES[encoding], logged };
+  }
   try {
-    return build(contents, payload);
+    return untransformed(contents, payload);
   } catch (error) {
     if (!(error instanceof ExpressionError || error instanceof JsonError)) throw error;
-    throw new AttemptError(`spec.payload.${payload.transform ? "transform" : "sortKeys"} failed: ${error.message}`);
+    throw new AttemptError(`spec.payload.${encoding === "json" ? "sortKeys" : "encoding"} failed: ${error.message}`);
   }
 }

@@ -1,13 +1,13 @@
 import type { HeaderList } from "../../core/model/delivery.js";
 import type { EventHead } from "../../core/model/event.js";
 import { originOf } from "../../core/model/event.js";
-import { formatTimestamp } from "../../core/signing/hmac.js";
 import { fillTemplate, type Placeholders } from "../../core/signing/template.js";
+import { formatTimestamp } from "../../core/signing/timestamp.js";
 import { VERSION } from "../../core/version.js";
 import type { Sender } from "../../endpoints/sender.js";
-import type { Body } from "./body.js";
-
-export const MASK = "[masked]";
+import { awsHeaders } from "./aws.js";
+import type { BuiltRequest } from "./request.js";
+import { MASK } from "./target.js";
 
 export interface RequestParts {
   readonly deliveryId: string;
@@ -15,7 +15,7 @@ export interface RequestParts {
   readonly attemptId: string;
   readonly attempt: number;
   readonly event: EventHead;
-  readonly body: Body;
+  readonly request: BuiltRequest;
   readonly accessToken: string | undefined;
   readonly now: number;
 }
@@ -33,7 +33,9 @@ function headerSafe(text: string): string {
 
 /** Signs anew for each attempt, since receivers refuse old timestamps. */
 export function requestHeaders(sender: Sender, parts: RequestParts): RequestHeaders {
-  const { deliveryId, attemptId, event, body } = parts;
+  const { deliveryId, attemptId, event, request } = parts;
+  const { method, target, body } = request;
+  const { destination, aws } = sender;
   const values: Placeholders = {
     id: parts.isBatch ? deliveryId : headerSafe(event.id),
     type: event.type,
@@ -43,11 +45,11 @@ export function requestHeaders(sender: Sender, parts: RequestParts): RequestHead
     attempt: String(parts.attempt),
     timestamp: formatTimestamp(sender.timestampFormat, parts.now),
   };
-  const headers = new Map<string, { readonly pair: HeaderList[number]; readonly secret: boolean }>();
-  const set = (name: string, value: string, secret = false): void =>
-    void headers.set(name.toLowerCase(), { pair: [name, value], secret });
+  const headers = new Map<string, { readonly pair: HeaderList[number]; readonly logged: string }>();
+  const set = (name: string, value: string, logged = value): void =>
+    void headers.set(name.toLowerCase(), { pair: [name, value], logged });
 
-  set("Content-Type", body.contentType);
+  if (body.contentType) set("Content-Type", body.contentType);
   set("User-Agent", `hookferry/${VERSION}`);
   set("webhook-id", deliveryId);
   set("webhook-timestamp", formatTimestamp("unix", parts.now));
@@ -56,25 +58,27 @@ export function requestHeaders(sender: Sender, parts: RequestParts): RequestHead
   // A batch belongs to no one trace.
   if (traceparent && !parts.isBatch) set("traceparent", traceparent);
   if (tracestate && !parts.isBatch) set("tracestate", tracestate);
-  if (parts.accessToken) set("Authorization", `Bearer ${parts.accessToken}`, true);
-  for (const { name, value, secret } of sender.headers)
-    set(name, fillTemplate(value, values), secret || isCredential(name));
+  if (parts.accessToken) set("Authorization", `Bearer ${parts.accessToken}`, MASK);
+  if (destination.authorization) set("Authorization", destination.authorization, MASK);
+  for (const header of sender.headers) {
+    const { name } = header;
+    const computed = request.computed?.get(header);
+    const value = computed ? computed.sent : fillTemplate(header.value, values);
+    if (value === null) headers.delete(name.toLowerCase());
+    else set(name, value, header.secret || isCredential(name) ? MASK : computed && (computed.logged ?? MASK));
+  }
+  const header = (name: string): string | undefined =>
+    /^host$/i.test(name) ? destination.url.host : headers.get(name.toLowerCase())?.pair[1];
+  const signed = { method, url: destination.url.origin + target.path, body: body.bytes, header };
   // With the body, a signature is a request that anyone who reads the log could send again.
-  for (const [name, value] of sender.signer.sign(values, body.bytes)) set(name, value, true);
-
-  const all = [...headers.values()];
-  return {
-    sent: all.map(({ pair }) => pair),
-    logged: all.map(({ pair, secret }) => (secret ? [pair[0], MASK] : pair)),
-  };
+  for (const [name, value] of sender.signer.sign(values, signed)) set(name, value, MASK);
+  const sent = (): HeaderList => [...headers.values()].map(({ pair }) => pair);
+  for (const [name, value] of aws ? awsHeaders(aws, destination.url, request, sent(), parts.now) : [])
+    set(name, value, name === "X-Amz-Date" ? value : MASK);
+  return { sent: sent(), logged: [...headers.values()].map(({ pair, logged }) => [pair[0], logged]) };
 }
 
 /** Some people write a credential straight into the spec. */
 function isCredential(header: string): boolean {
   return /authorization|cookie|token|secret|password|api-?key/i.test(header);
-}
-
-/** The URL as the log may keep it. */
-export function loggedUrl({ destination: { url, secret } }: Sender): string {
-  return secret ? MASK : `${url.origin}${url.pathname}${url.search ? `?${MASK}` : ""}`;
 }

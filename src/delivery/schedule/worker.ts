@@ -13,7 +13,7 @@ import type { FilterVerdict, Job, Reservation, SendState, Store } from "../../st
 import { Channels } from "../network/channels.js";
 import type { Egress } from "../network/connect.js";
 import { attempt, type Outcome, unsendable } from "../request/attempt.js";
-import type { Contents } from "../request/body.js";
+import type { Contents } from "../request/evaluation.js";
 
 export interface WorkerOptions {
   readonly store: Store;

@@ -19,11 +19,18 @@ export interface Arrival {
 /** Ids, sources and subjects are indexed, and an index entry has to fit a page. */
 export const MAX_ATTRIBUTE_BYTES = 512;
 
+const UNFIT = /[\p{Cc}\p{Cs}]/u;
+
+/** Whether it can be an id, a source or a subject. */
+export function isAttribute(text: string): boolean {
+  return Buffer.byteLength(text) <= MAX_ATTRIBUTE_BYTES && !UNFIT.test(text);
+}
+
 function checkText(value: string | undefined, field: string): string | undefined {
   if (value === undefined || value === "") return undefined;
   if (Buffer.byteLength(value) > MAX_ATTRIBUTE_BYTES)
     throw badField(field, `is longer than the limit of ${MAX_ATTRIBUTE_BYTES} bytes`);
-  if (/[\p{Cc}\p{Cs}]/u.test(value)) throw badField(field, "holds a control character, or half of a surrogate pair");
+  if (UNFIT.test(value)) throw badField(field, "holds a control character, or half of a surrogate pair");
   return value;
 }
 

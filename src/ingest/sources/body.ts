@@ -2,12 +2,16 @@ import { type Expression, ExpressionError, type Scope } from "../../core/express
 import { headersValue, lazy } from "../../core/expressions/scopes.js";
 import { asJson, JsonError, jsonShape, scanJson } from "../../core/formats/json-scan.js";
 import { parseJson, printJson } from "../../core/formats/json-value.js";
+import { KiB } from "../../core/formats/size.js";
 import { badField, Problem } from "../../core/runtime/problem.js";
 import { type Content, contentOf, jsonContent, mayBeJson, mediaType } from "../sink/content.js";
-import type { Inbound } from "./verifier.js";
+import { type Fields, type Form, fieldsOf, readMultipart, readUrlEncoded } from "./form.js";
+import type { ExpandedSpec } from "./presets/expand.js";
+import type { Inbound } from "./verification/proof.js";
 
 export const MAX_ITEMS = 10_000;
-const MAX_FORM_FIELDS = 1000;
+/** The most that is read of a body to find a token or a handshake in it, which strangers can have done. */
+const GLANCE_BYTES = 256 * KiB;
 
 /** A part of a request that becomes one event. */
 export interface Item {
@@ -15,34 +19,51 @@ export interface Item {
   readonly scope: Scope;
 }
 
-function formFields({ data, isJson, contentType }: Content): Map<string, string> | undefined {
-  if (isJson || mediaType(contentType).essence !== "application/x-www-form-urlencoded") return undefined;
-  const pairs = data.toString().split("&", MAX_FORM_FIELDS + 1);
-  if (pairs.length > MAX_FORM_FIELDS)
-    throw new Problem(413, `the form has more than the limit of ${MAX_FORM_FIELDS} fields`);
-  return new Map(new URLSearchParams(pairs.join("&")));
+function formOf({ data, isJson, contentType }: Content, withParts: boolean): Form | Promise<Form> | undefined {
+  const essence = isJson ? "" : mediaType(contentType).essence;
+  if (essence === "application/x-www-form-urlencoded") return readUrlEncoded(data);
+  return essence === "multipart/form-data" && withParts ? readMultipart(data, contentType) : undefined;
 }
 
-/** The whole request as an item. A form that holds only `payload`, as GitHub sends by default, is that JSON. */
-export function wholeBody({ headers, body }: Inbound): Item {
-  const sent = contentOf(body, headers["content-type"]);
-  const form = formFields(sent);
-  const wrapped = form?.size === 1 ? form.get("payload") : undefined;
+/** A mapping could otherwise copy the source's own credential into an event. */
+function requestVariables({ method, query, headers }: Inbound, { verify }: ExpandedSpec): Scope["variables"] {
+  const hidden = ["authorization", "cookie", "proxy-authorization", verify.header?.toLowerCase()];
+  return {
+    method: () => method,
+    query: lazy(() => fieldsOf(new URLSearchParams(query))),
+    headers: lazy(() => new Map([...headersValue(headers)].filter(([name]) => !hidden.includes(name)))),
+  };
+}
+
+/**
+ * The whole request as an item. A form that holds only `payload`, as GitHub sends by default, is that JSON. A multipart
+ * body is taken apart only `withParts`.
+ */
+export async function wholeBody(request: Inbound, spec: ExpandedSpec, withParts: boolean): Promise<Item> {
+  const { headers, body, method } = request;
+  const isBodiless = body.length === 0 && method !== "POST";
+  const sent = contentOf(body, isBodiless ? undefined : headers["content-type"]);
+  const form = await formOf(sent, withParts);
+  const wrapped = form?.fields.size === 1 ? form.fields.get("payload") : undefined;
   const json =
     !sent.isJson &&
     mayBeJson(mediaType(sent.contentType)) &&
-    asJson(wrapped === undefined ? body : Buffer.from(wrapped));
+    asJson(typeof wrapped === "string" ? Buffer.from(wrapped) : body);
   const content = json ? jsonContent(json) : sent;
-  const value = lazy(() => (content.isJson ? parseJson(content.data) : (form ?? body.toString())));
-  // A mapping could otherwise copy the source's own credential into an event.
-  const { authorization: _token, cookie: _cookie, "proxy-authorization": _proxy, ...visible } = headers;
-  return {
-    content,
-    scope: {
-      inputBytes: body.length,
-      variables: { body: value, item: value, headers: lazy(() => headersValue(visible)) },
-    },
-  };
+  const value = lazy(() => (content.isJson ? parseJson(content.data) : (form?.fields ?? body.toString())));
+  const files = (): Fields => form?.files ?? new Map();
+  const variables = { ...requestVariables(request, spec), body: value, item: value, files };
+  return { content, scope: { inputBytes: body.length, variables } };
+}
+
+/** The variables for finding a token or a handshake. `body` is null if it is too large, or cannot be read. */
+export async function glanceAt(request: Inbound, spec: ExpandedSpec): Promise<Scope> {
+  try {
+    if (request.body.length <= GLANCE_BYTES) return (await wholeBody(request, spec, true)).scope;
+  } catch (error) {
+    if (!(error instanceof Problem)) throw error;
+  }
+  return { inputBytes: 0, variables: { ...requestVariables(request, spec), body: () => null, files: () => new Map() } };
 }
 
 /** Runs a field of `map`, and turns its failure into a 400. */

@@ -1,17 +1,20 @@
-import type { Expression } from "../../core/expressions/expression.js";
+import type { Expression, Scope } from "../../core/expressions/expression.js";
+import { lazy } from "../../core/expressions/scopes.js";
+import { printable, shorten } from "../../core/formats/text.js";
 import { isoTime } from "../../core/formats/time.js";
 import { uuidV7 } from "../../core/formats/uuid.js";
 import { splitKey } from "../../core/model/delivery.js";
 import type { EventContext, WebhookEvent } from "../../core/model/event.js";
 import { toEventType, UNMAPPED_TYPE } from "../../core/model/event-types.js";
 import { badField } from "../../core/runtime/problem.js";
-import type { SourceSpec } from "../../resources/source.js";
-import { makeEvent } from "../sink/attributes.js";
+import { applyFilter } from "../../endpoints/filter.js";
+import { isAttribute, MAX_ATTRIBUTE_BYTES, makeEvent } from "../sink/attributes.js";
 import { jsonContent } from "../sink/content.js";
-import { idempotencyKey } from "../sink/publication.js";
-import { bodyId, evaluated, type Item, jsonOf } from "./body.js";
+import { evaluated, type Item, jsonOf } from "./body.js";
+import type { ItemFacts, RequestIds } from "./ids.js";
+import type { ExpandedSpec } from "./presets/expand.js";
 import type { Mapping } from "./resolve.js";
-import { digest, type Inbound, type Proof } from "./verifier.js";
+import { digest, type Inbound } from "./verification/proof.js";
 
 export interface SourceRequest extends Inbound {
   /** `namespace/name`. */
@@ -19,23 +22,21 @@ export interface SourceRequest extends Inbound {
   readonly context: EventContext;
 }
 
-/** With nothing better, a signature still tells when the very same request comes again. */
-export function messageId(
-  { headers }: Inbound,
-  body: Item,
-  spec: SourceSpec,
-  { preset }: Mapping,
-  proof: Proof,
-): string | undefined {
-  if (proof.refusal !== undefined) return undefined;
-  if (preset?.idFromBody) return digest(body.content.data);
-  const own = proof.id ?? (spec.verify.scheme === "stripe" ? bodyId(body) : undefined);
-  return (
-    own || idempotencyKey(headers) || headers["webhook-id"]?.toString() || (proof.signature && digest(proof.signature))
-  );
+/** What all the items of one request are mapped with. */
+export interface Mapper {
+  readonly spec: ExpandedSpec;
+  readonly mapping: Mapping;
+  readonly body: Item;
+  readonly ids: RequestIds;
 }
 
-function textOf(field: string, expression: Expression | undefined, { scope }: Item): string | undefined {
+export interface Mapped {
+  readonly event: WebhookEvent;
+  /** The value of `map.series`, if the event has an id that can come again. */
+  readonly series?: string;
+}
+
+function textOf(field: string, expression: Expression | undefined, scope: Scope): string | undefined {
   const value = evaluated(field, () => expression?.evaluate(scope)) ?? undefined;
   if (typeof value === "object" || typeof value === "boolean")
     throw badField(`spec.map.${field}`, "the result is not a string or a number");
@@ -50,22 +51,48 @@ export function unmappedEvent({ key, context }: SourceRequest, { content }: Item
   return { namespace, id: uuidV7(now), type: UNMAPPED_TYPE, source, timestamp: isoTime(now), context, ...content };
 }
 
-export function toEvent(
-  { key, context }: SourceRequest,
-  mapping: Mapping,
-  body: Item,
-  item: Item,
-  defaultId: string | undefined,
-): WebhookEvent {
+/** A preset's subject is a convenience, and no reason to refuse an event. */
+function presetSubject(expression: Expression | undefined, scope: Scope): string | undefined {
+  try {
+    const text = textOf("subject", expression, scope);
+    if (text === undefined || isAttribute(text)) return text;
+    return shorten(Buffer.from(printable(text)).toString(), Math.floor(MAX_ATTRIBUTE_BYTES / 3));
+  } catch {
+    return undefined;
+  }
+}
+
+export function toEvent({ key, context }: SourceRequest, mapper: Mapper, item: Item, index: number): Mapped {
+  const { spec, mapping, body, ids } = mapper;
   const { namespace, name } = splitKey(key);
-  const { data, mendsType } = mapping;
-  const type = textOf("type", mapping.type, item);
-  const attributes = {
-    type: type && mendsType ? toEventType(type) : type,
-    id: textOf("id", mapping.id, item) ?? defaultId,
-    subject: textOf("subject", mapping.subject, item),
-    source: `/sources/${name}`,
+  const { scope } = item;
+  const { data } = mapping;
+  const isPresets = (field: string): boolean => spec.fromPreset.has(field);
+  const given = textOf("type", mapping.type, scope);
+  const type = given && isPresets("type") ? toEventType(given) : given;
+  const subject = lazy(() =>
+    isPresets("subject") ? presetSubject(mapping.subject, scope) : textOf("subject", mapping.subject, scope),
+  );
+  const content = lazy(() => (data ? jsonContent(evaluated("data", () => jsonOf(data, body, item))) : item.content));
+  const facts = (): ItemFacts => ({ index, type, subject: subject(), data: content().data });
+  const idOf = (): string | undefined => {
+    // One that fails has not said no, and a duplicate is cheaper than a loss.
+    const keeps = mapping.keepRepeats && applyFilter(mapping.keepRepeats, scope);
+    if (keeps && (keeps.kind === "match" || keeps.failed)) return undefined;
+    if (!mapping.id) return ids.byDefault(facts());
+    const requestId = mapping.id.reads("requestId") ? ids.ofRequest(facts()) : "";
+    const variables = { ...scope.variables, requestId: () => requestId };
+    const id = textOf("id", mapping.id, { ...scope, variables });
+    return id && isPresets("id") && !isAttribute(id) ? digest(id) : id;
   };
-  const content = data ? jsonContent(evaluated("data", () => jsonOf(data, body, item))) : item.content;
-  return makeEvent(attributes, content, { namespace, now: Date.now(), context }, (field) => `spec.map.${field}`);
+  const attributes = { type, id: idOf(), subject: subject(), source: `/sources/${name}` };
+  const event = makeEvent(
+    attributes,
+    content(),
+    { namespace, now: Date.now(), context },
+    (field) => `spec.map.${field}`,
+  );
+  // A preset's series belongs with the preset's id.
+  const hasSeries = attributes.id && (isPresets("id") || !isPresets("series"));
+  return { event, series: hasSeries ? textOf("series", mapping.series, scope) : undefined };
 }

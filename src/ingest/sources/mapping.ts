@@ -4,26 +4,35 @@ import type { WebhookEvent } from "../../core/model/event.js";
 import type { SourceCounts } from "../../core/model/source-counts.js";
 import { Problem, tryLater } from "../../core/runtime/problem.js";
 import { applyFilter, healthOf } from "../../endpoints/filter.js";
-import type { SourceSpec } from "../../resources/source.js";
 import type { Catalogue } from "../catalogue/catalogue.js";
 import { type Item, splitItems, wholeBody } from "./body.js";
-import { messageId, type SourceRequest, toEvent, unmappedEvent } from "./event.js";
+import { type Mapped, type Mapper, type SourceRequest, toEvent, unmappedEvent } from "./event.js";
+import { requestIds } from "./ids.js";
+import type { ExpandedSpec } from "./presets/expand.js";
 import type { Mapping } from "./resolve.js";
-import type { Proof } from "./verifier.js";
+import type { Proven } from "./verification/proof.js";
 
 /** Senders give up after ten seconds or so. */
 const MAPPING_MS = 8000;
 const TURN_MS = 5;
 
 export interface MappingOptions {
-  readonly spec: SourceSpec;
+  readonly spec: ExpandedSpec;
   readonly mapping: Mapping;
-  readonly proof: Proof;
+  readonly proof: Proven;
   readonly catalogue: Catalogue;
   readonly maxBytes: number;
   /** Told of each item that the filter saw, or that was skipped. */
   readonly count: (news: Partial<SourceCounts>) => void;
 }
+
+/** An item that the filter rejects is not stored, but it still moves its series on. */
+export interface MappedItem extends Mapped {
+  readonly rejected?: boolean;
+}
+
+export const eventsOf = (items: readonly MappedItem[]): WebhookEvent[] =>
+  items.flatMap(({ event, rejected }) => (rejected ? [] : event));
 
 /** What status may say of a refusal. Whoever reads status may have no right to the payload, which `message` can quote. */
 export function withoutPayload({ message, options }: Problem): string {
@@ -31,58 +40,62 @@ export function withoutPayload({ message, options }: Problem): string {
 }
 
 /** A costly expression slows only its own source. */
-async function rested({ items, type, id, subject, data, filter }: Mapping, signal: AbortSignal): Promise<void> {
+async function rested(mapping: Mapping, signal: AbortSignal): Promise<void> {
   try {
     signal.throwIfAborted();
-    for (const expression of [items, type, id, subject, data, filter])
+    for (const expression of Object.values(mapping))
       if (expression?.restMs()) await expression.inTurn(signal, () => {});
   } catch {
     throw tryLater(503, "spec.map and spec.filter take too long");
   }
 }
 
-/** Undefined if the filter rejects it. An item on which the filter fails is kept, whatever else is wrong with it. */
-function eventOf(
+/** An item on which the filter fails is kept, whatever else is wrong with it. */
+function mapItem(
   request: SourceRequest,
-  { mapping, catalogue, count }: MappingOptions,
-  body: Item,
+  { catalogue, count }: MappingOptions,
+  mapper: Mapper,
   item: Item,
-  defaultId: string | undefined,
-): WebhookEvent | undefined {
-  const result = applyFilter(mapping.filter, item.scope);
-  if (mapping.filter)
-    count({ filter: healthOf(result, mapping.filter.digest), filtered: result.kind === "no match" ? 1 : 0 });
+  index: number,
+): MappedItem | undefined {
+  const { filter, series } = mapper.mapping;
+  const result = applyFilter(filter, item.scope);
+  if (filter) count({ filter: healthOf(result, filter.digest), filtered: result.kind === "no match" ? 1 : 0 });
   if (result.kind === "undecided") throw new Problem(400, result.reason);
-  if (result.kind === "no match" && !result.failed) return undefined;
-  const leftOut = result.kind === "match" ? undefined : result.reason;
+  const rejected = result.kind === "no match" && !result.failed;
+  if (rejected && !series) return undefined;
+  const leftOut = result.kind === "match" || rejected ? undefined : result.reason;
   const marked = leftOut ? { ...request, context: { ...request.context, leftOut } } : request;
   try {
-    const event = toEvent(marked, mapping, body, item, defaultId);
-    catalogue.enforce(event);
-    return event;
+    const mapped = toEvent(marked, mapper, item, index);
+    if (!rejected) catalogue.enforce(mapped.event);
+    return { ...mapped, rejected };
   } catch (error) {
-    if (!leftOut || !(error instanceof Problem) || error.status === 503) throw error;
-    return unmappedEvent(marked, item);
+    if (result.kind === "match" || !(error instanceof Problem) || error.status === 503) throw error;
+    return rejected ? undefined : { event: unmappedEvent(marked, item) };
   }
 }
 
-/** The events of a verified request. */
-export async function mapRequest(request: SourceRequest, options: MappingOptions): Promise<WebhookEvent[]> {
+/** The items of a verified request. */
+export async function mapRequest(request: SourceRequest, options: MappingOptions): Promise<MappedItem[]> {
   const { spec, mapping, proof, maxBytes, count } = options;
   const signal = AbortSignal.timeout(MAPPING_MS);
-  const body = wholeBody(request);
-  const sendersId = mapping.id ? undefined : messageId(request, body, spec, mapping, proof);
+  const readsBody = Object.values(mapping).some((field) =>
+    ["body", "item", "files"].some((name) => field?.reads(name)),
+  );
+  const body = await wholeBody(request, spec, readsBody);
+  const mapper = { spec, mapping, body, ids: requestIds(request, body, spec, mapping, proof) };
   await rested(mapping, signal);
   const items = mapping.items ? splitItems(mapping.items, body) : [body];
-  const events: WebhookEvent[] = [];
+  const all: MappedItem[] = [];
   let [bytes, turnAt] = [0, performance.now()];
   for (const [i, item] of items.entries()) {
     if (performance.now() > turnAt + TURN_MS) turnAt = await nextTurn().then(() => performance.now());
     await rested(mapping, signal);
     try {
-      const event = eventOf(request, options, body, item, sendersId && mapping.items ? `${sendersId}:${i}` : sendersId);
-      if (event) events.push(event);
-      bytes += event?.data.length ?? 0;
+      const mapped = mapItem(request, options, mapper, item, i);
+      if (mapped) all.push(mapped);
+      bytes += mapped?.event.data.length ?? 0;
     } catch (error) {
       if (!mapping.items || !(error instanceof Problem) || error.status === 503) throw error;
       count({ rejected: 1, lastError: `item ${i} was skipped: ${withoutPayload(error)}` });
@@ -90,5 +103,5 @@ export async function mapRequest(request: SourceRequest, options: MappingOptions
     if (bytes > 2 * maxBytes)
       throw new Problem(413, "the events made from this request come to more than twice --max-event-size");
   }
-  return events;
+  return all;
 }

@@ -7,66 +7,74 @@ import type { Resolution } from "../../endpoints/resolution.js";
 import { type SecretKey, SecretReader, type SecretSource } from "../../endpoints/secret-reader.js";
 import type { Resource } from "../../resources/object.js";
 import { parseFields } from "../../resources/parse.js";
-import { type SourceSpec, sourceSpec } from "../../resources/source.js";
-import { PRESETS, type Preset } from "./provider-presets.js";
-import { resolveVerifier, type Verifier } from "./verifier.js";
+import { sourceSpec } from "../../resources/source.js";
+import { isJsonType, mediaType } from "../sink/content.js";
+import { type Answer, type Handshake, NOT_A_PAGE, resolveHandshake } from "./handshake.js";
+import { type ExpandedSpec, expandPreset } from "./presets/expand.js";
+import type { Verifier } from "./verification/proof.js";
+import { resolveVerifier } from "./verification/verifier.js";
 
-export type Mapping = Readonly<
-  Record<"items" | "type" | "id" | "subject" | "data" | "filter", Expression | undefined>
-> & {
-  readonly preset: Preset | undefined;
-  /** The type is made of a sender's words, which the user had no say in, so it is mended instead of refused. */
-  readonly mendsType: boolean;
-};
+export type Mapping = Readonly<Record<keyof ExpandedSpec["map"] | "filter", Expression | undefined>>;
 
 /** What one version of a source's spec and Secret comes to. It takes requests only with a verifier and a mapping. */
 export interface Source extends Resolution {
-  readonly spec?: SourceSpec;
+  readonly spec?: ExpandedSpec;
   readonly keyRef?: SecretKey;
   readonly verifier?: Verifier;
+  readonly handshake?: Handshake;
   readonly mapping?: Mapping;
 }
 
-function resolveMapping(spec: SourceSpec): Mapping {
-  if (spec.response.body && !asJson(Buffer.from(spec.response.body)))
-    throw specError(["response", "body"], "is not JSON");
-  const preset = spec.preset && PRESETS[spec.preset];
-  const map = { type: "item.type", ...preset?.map, ...spec.map };
-  const field = (name: keyof typeof map): Expression | undefined =>
-    compileField(map[name], ["map", name], name === "items" ? REQUEST_VARIABLES : ITEM_VARIABLES, "any");
+function resolveMapping({ map, filter, response }: ExpandedSpec): Mapping {
+  const isJson = isJsonType(mediaType(response.contentType ?? "application/json"));
+  if (response.body && isJson && !asJson(Buffer.from(response.body)))
+    throw specError(["response", "body"], "is not JSON; give its media type in spec.response.contentType");
+  const field = (name: keyof typeof map, variables = ITEM_VARIABLES): Expression | undefined =>
+    compileField(map[name], ["map", name], variables, name === "keepRepeats" ? "bool" : "any");
   return {
-    items: field("items"),
+    items: field("items", REQUEST_VARIABLES),
     type: field("type"),
-    id: field("id"),
+    id: field("id", { ...ITEM_VARIABLES, requestId: undefined }),
+    series: field("series"),
+    keepRepeats: field("keepRepeats"),
     subject: field("subject"),
     data: field("data"),
-    filter: compileField(spec.filter, ["filter"], ITEM_VARIABLES, "bool"),
-    preset,
-    mendsType: preset !== undefined && spec.map?.type === undefined,
+    filter: compileField(filter, ["filter"], ITEM_VARIABLES, "bool"),
+  };
+}
+
+/** What a sender is told once its events are stored. */
+export function successOf({ response: { status = 202, body, contentType } }: ExpandedSpec): Answer {
+  if (!body) return { status };
+  return {
+    status,
+    body,
+    headers: { "content-type": contentType ?? "application/json", ...(contentType && NOT_A_PAGE) },
   };
 }
 
 export function resolveSource(resource: Resource, from: SecretSource): Source {
   const secrets = new SecretReader(from);
-  const { value: spec, problems } = parseFields(sourceSpec, resource.spec, ["spec"]);
-  if (!spec) return { problem: firstProblem(problems), secretNames: secrets.names };
-  const keyRef = spec.verify.secretRef ?? { name: `${resource.metadata.name}-source`, key: "secret" };
+  const { value: given, problems } = parseFields(sourceSpec, resource.spec, ["spec"]);
+  if (!given) return { problem: firstProblem(problems), secretNames: secrets.names };
+  const spec = expandPreset(given);
+  const { scheme, alternative, secretRef } = spec.verify;
+  const keyRef = secretRef ?? { name: `${resource.metadata.name}-source`, key: "secret" };
   const mapping = orProblem(() => resolveMapping(spec));
-  const verifier = orProblem(() => {
-    const resolved = resolveVerifier(spec.verify, keyRef, secrets);
-    secrets.finish();
-    return resolved;
-  });
-  const problem = mapping.problem ?? verifier.problem;
+  const verifier = orProblem(() => resolveVerifier(spec, keyRef, secrets));
+  const handshake = orProblem(() => resolveHandshake(spec, keyRef, secrets));
+  const problem = verifier.problem ?? handshake.problem ?? orProblem(() => secrets.finish()).problem;
   return {
     spec,
     keyRef,
-    generatedKey: spec.verify.secretRef
+    // Every scheme that takes any text takes a key in the standard form too.
+    generatedKey: secretRef
       ? undefined
-      : { name: keyRef.name, field: "verify", scheme: spec.verify.scheme },
-    verifier: verifier.value,
+      : { name: keyRef.name, field: "verify", scheme: alternative === "standard" ? alternative : scheme },
+    verifier: problem ? undefined : verifier.value,
+    handshake: handshake.value,
     mapping: mapping.value,
-    problem,
+    problem: mapping.problem ?? problem,
     secretNames: secrets.names.add(keyRef.name),
   };
 }

@@ -104,6 +104,7 @@ export const attempt = z.object({
   error: z.string().optional().describe("Absent if it succeeded."),
   request: z
     .object({
+      method: z.string(),
       url: z.string(),
       headers: z.record(z.string(), z.string()).describe("As sent, with credentials masked."),
       body: z.string().describe("The first 32 KiB."),

@@ -69,6 +69,7 @@ export function attemptView(attempt: Attempt, delivery: DeliveryDetail): api.Att
     durationMs,
     error,
     request: request && {
+      method: request.method ?? "POST",
       url: request.url,
       headers: Object.fromEntries(request.headers),
       body: requestBody(request, attempt.requestBody, delivery).toString(),

@@ -1,16 +1,35 @@
 import { z } from "zod";
-import { TIMESTAMP_FORMATS } from "../../core/signing/hmac.js";
-import { durationBetween, headerName, headerText, type Rule, secretRefWithKey, text, withRules } from "../fields.js";
+import { KEY_ENCODINGS } from "../../core/signing/custom-keys.js";
+import { ALGORITHMS, SIGNATURE_ENCODINGS } from "../../core/signing/form.js";
+import { TIMESTAMP_FORMATS } from "../../core/signing/timestamp.js";
+import {
+  durationBetween,
+  headerName,
+  headerText,
+  matching,
+  type Rule,
+  secretRefWithKey,
+  text,
+  withRules,
+} from "../fields.js";
 
 export const SIGNING_SCHEMES = ["standard", "standard-ed25519", "github", "stripe", "custom"] as const;
 
 export const customFields = {
   algorithm: z
-    .enum(["sha1", "sha256", "sha512"])
+    .enum(ALGORITHMS)
     .default("sha256")
-    .describe("The HMAC's hash. Its key is the secret's UTF-8 text."),
-  content: text(512).default("{body}").describe("What is signed: `{body}` with any placeholders and text around it."),
-  encoding: z.enum(["hex", "base64"]).default("hex").describe("How the signature is written."),
+    .describe("The hash of an HMAC, or a scheme with a key pair: `ed25519` or `ecdsa-p256-sha256`."),
+  keyEncoding: z.enum(KEY_ENCODINGS).optional().describe("How the key is written in the Secret. Default: `text`."),
+  content: text(512)
+    .default("{body}")
+    .describe(
+      "What is signed: `{body}` or `{form}`, with any text, placeholders, `{url}`, `{method}` and `{header:Name}`.",
+    ),
+  encoding: z.enum(SIGNATURE_ENCODINGS).default("hex").describe("How the signature is written."),
+  separator: withRules(text(8), matching(/^[ -~]+$/, "must be ASCII text"))
+    .optional()
+    .describe("Stands between the values of a header that holds several. One that matches is enough."),
   header: headerName.describe("The header that carries it."),
   value: headerText
     .default("{signature}")
@@ -40,7 +59,7 @@ export const signingSpec = withRules(
     timestampFormat: timestampFormat
       .default("unix")
       .describe("How `{timestamp}` is written, under the schemes custom, github and none."),
-    custom: z.strictObject(customFields).optional().describe("An HMAC in a form of your own."),
+    custom: z.strictObject(customFields).optional().describe("A signature in a form of your own."),
   }),
   CUSTOM_GOES_WITH_ITS_SCHEME,
   {

@@ -5,8 +5,6 @@ import {
   durationBetween,
   exactlyOne,
   expression,
-  headerName,
-  headerText,
   httpUrl,
   matching,
   type Rule,
@@ -17,6 +15,7 @@ import {
 } from "../fields.js";
 import { labelSelector } from "../selector.js";
 import { flowFields } from "./flow-spec.js";
+import { auth, header, payload, request } from "./request-spec.js";
 import { signingSpec } from "./signing-spec.js";
 
 const eventTypePattern = withRules(
@@ -27,49 +26,9 @@ const eventTypePattern = withRules(
   ),
 );
 
-const header = withRules(
-  z.strictObject({
-    name: headerName.describe("Header name. It replaces a default header of the same name."),
-    value: headerText.optional().describe("Fixed text."),
-    template: headerText.optional().describe("Text with placeholders such as {type} or {deliveryId}."),
-    valueFrom: secretValue.optional().describe("A value from a Secret. It is masked in the delivery log."),
-  }),
-  exactlyOne("value", "template", "valueFrom"),
-);
-
-const auth = withRules(
-  z.strictObject({
-    bearer: secretValue.optional().describe("Sends a bearer token. The value may begin with `Bearer `."),
-    basic: z
-      .strictObject({ secretRef: secretRef.describe("Holds `username` and `password`.") })
-      .optional()
-      .describe("HTTP basic authentication."),
-    oauth2: z
-      .strictObject({
-        tokenUrl: httpUrl().describe("Where tokens are fetched. It is a destination like any other."),
-        secretRef: secretRef.describe("Holds `clientId` and `clientSecret`."),
-        scopes: z.array(text(256)).max(32).optional().describe("Scopes to ask for."),
-      })
-      .optional()
-      .describe("OAuth2 client credentials."),
-  }),
-  atMostOne("bearer", "basic", "oauth2"),
-);
-
-const payload = z.strictObject({
-  format: z
-    .enum(["envelope", "raw", "cloudevents"])
-    .default("envelope")
-    .describe("`raw` is the data alone, and `cloudevents` is structured mode."),
-  transform: expression
-    .optional()
-    .describe("CEL over `event`, `data` and `delivery`, or `events` in a batch. Its result is the body."),
-  sortKeys: z.boolean().default(false).describe("Sorts keys at every depth, and leaves out all spacing."),
-});
-
 const endpointFields = {
   description: z.string().max(1024).optional().describe("What this endpoint is for."),
-  url: httpUrl().optional().describe("Where deliveries are posted."),
+  url: httpUrl().optional().describe("Where deliveries are sent."),
   urlFrom: secretValue.optional().describe("The URL from a Secret, for URLs that are themselves credentials."),
   eventTypes: z
     .array(eventTypePattern)
@@ -77,11 +36,19 @@ const endpointFields = {
     .max(256)
     .describe("Types to receive: exact, a family such as `order.*`, or `*` for all but `k8s.` and `hookferry.`."),
   filter: expression.optional().describe("CEL over `event` and `data`: whether an event of those types is delivered."),
+  dedupe: z
+    .strictObject({
+      key: expression.describe("CEL over `event` and `data`. Events with an equal result are repeats; null is no key."),
+      window: durationBetween("1s", "720h").describe("How long after a delivery its repeats are cancelled."),
+    })
+    .optional()
+    .describe("Sends one of a run of like events."),
   suspend: z
     .boolean()
     .default(false)
     .describe("Stops sending. Deliveries collect, and go out when this is turned off."),
   signing: signingSpec.prefault({}).describe("How requests are signed."),
+  request: request.optional().describe("The method, and what each event adds to the URL."),
   headers: z.array(header).max(32).optional().describe("More request headers."),
   auth: auth.optional().describe("Credentials for the receiver."),
   tls: z

@@ -161,6 +161,17 @@ async function releaseOrphans(db: Database, kind: number, before: number, keepId
   return found.length > 0;
 }
 
+/** Resolves to whether there were any. */
+async function forgetSeries(db: Database, before: number): Promise<boolean> {
+  const found = await db.read((sql) =>
+    sql.all<{ key: string }>(`SELECT key FROM series WHERE changed_at < ? LIMIT ${STEP.rows}`, before),
+  );
+  const keys = found.map(({ key }) => key);
+  if (keys.length > 0)
+    await db.transaction((sql) => sql.run("DELETE FROM series WHERE key IN (?) AND changed_at < ?", keys, before));
+  return keys.length > 0;
+}
+
 export async function sweep(db: Database, defaultRetentionMs: number, now: number): Promise<boolean> {
   const keepIdsFrom = now - IDEMPOTENCY_MS;
   const reservations = await db.read((sql) =>
@@ -175,6 +186,7 @@ export async function sweep(db: Database, defaultRetentionMs: number, now: numbe
       ),
     );
   return [
+    await forgetSeries(db, Math.min(now - defaultRetentionMs, keepIdsFrom)),
     await releaseOrphans(db, UNMATCHED, now - defaultRetentionMs, keepIdsFrom),
     await releaseOrphans(db, ID_ONLY, keepIdsFrom, keepIdsFrom),
     reservations.length > 0,

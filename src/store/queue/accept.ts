@@ -9,6 +9,7 @@ import { columns, ROW_BYTES, type Rows, type Sql } from "../database.js";
 import { type EndpointRow, moveCount, notify, type RowOf } from "../rows/endpoints.js";
 import { EVENT, eventRow, UNMATCHED, visibleCount } from "../rows/events.js";
 import type { Receipt, Submission } from "../store.js";
+import { DedupeKeys } from "./dedupe.js";
 
 export const NEW_DELIVERY = columns("deliveries", {
   seq: "int",
@@ -41,20 +42,21 @@ interface Making extends Omit<Target, "endpoint"> {
   readonly event: EventHead;
   readonly now: number;
   readonly overdueAt?: number;
-  /** Makes it a failed delivery. */
+  /** Ends it at once, as failed unless `cancelled` is set. */
   readonly error?: string;
+  readonly cancelled?: boolean;
 }
 
 /** The row of a new delivery, which is counted for its endpoint. */
 export function newDelivery(
   row: EndpointRow,
-  { seq, eventSeq, event, now, overdueAt, unscreened, alone, error }: Making,
+  { seq, eventSeq, event, now, overdueAt, unscreened, alone, error, cancelled }: Making,
 ): DeliveryRow & { readonly id: string; readonly created_at: number } {
   // Clocks step back, and replicas' clocks differ. Within an endpoint, time must agree with the order of acceptance.
   const createdAt = Math.max(now, row.memo.lastCreatedAt ?? 0);
   row.memo.lastCreatedAt = createdAt;
   const id = uuidV7(createdAt);
-  const state = error ? "failed" : "pending";
+  const state = error ? (cancelled ? "cancelled" : "failed") : "pending";
   moveCount(row, undefined, state);
   return {
     seq,
@@ -121,14 +123,23 @@ export async function accept(
     if (inserted.has(eventSeq) || !(await dropLeftOut(sql, event))) continue;
     for (const seq of await sql.insertNew(EVENT, [eventRow(eventSeq, event, targets, now)])) inserted.add(seq);
   }
+  const reading = DedupeKeys.read(sql, rowOf, submissions);
+  const keys = reading && (await reading);
   const rows: DeliveryRow[] = [];
   const fresh = numbered.map(({ eventSeq, event, targets, now, overdueAt }): Receipt | undefined => {
     if (!inserted.has(eventSeq)) return undefined;
     const { data } = event;
     sql.grew(ROW_BYTES.event + data.length + targets.length * ROW_BYTES.delivery);
-    const queued = targets.flatMap(({ endpoint, unscreened, alone }) => {
+    const queued = targets.flatMap(({ endpoint, unscreened, alone, dedupe, warning }) => {
       const row = rowOf(endpoint);
       const seq = seqs.next().value as number;
+      if (warning) row.activity = { ...row.activity, lastError: warning };
+      const first = dedupe && keys?.holder(row, dedupe, now);
+      if (first) {
+        const error = `a repeat of delivery ${first}, by spec.dedupe`;
+        rows.push(newDelivery(row, { seq, eventSeq, event, now, error, cancelled: true }));
+        return [];
+      }
       const error =
         row.counts.pending >= maxBacklog
           ? `not sent, because ${maxBacklog} deliveries were pending (--max-backlog)`
@@ -141,11 +152,13 @@ export async function accept(
         notify(row, { kind: "delivery.failed", at: now, reason: error, deliveryId: id, eventType: event.type });
         return [];
       }
+      if (dedupe) keys?.take(row, dedupe, id, now);
       return [{ endpoint, delivery: { seq, id, createdAt, unscreened, eventSeq } }];
     });
     return { id: event.id, duplicate: false, deliveries: visibleCount(event, targets), queued };
   });
   await sql.insert(NEW_DELIVERY, rows);
+  if (keys) await keys.write(sql);
 
   const receipts: Receipt[] = [];
   for (const [i, { event }] of submissions.entries()) receipts.push(fresh[i] ?? (await duplicateReceipt(sql, event)));

@@ -98,7 +98,8 @@ export class SqlitePeers implements Peers {
     const before = this.sending;
     if (this.wanted ?? true) this.sending ??= tryLock(join(this.folder, "sender.lock"), "exclusive");
     else this.sending = void this.sending?.close();
-    if (this.sending && !before && (accompanied || this.wasAccompanied)) this.log.info("took over from the other process");
+    if (this.sending && !before && (accompanied || this.wasAccompanied))
+      this.log.info("took over from the other process");
     if (this.sending !== before) this.listener?.onChange();
     else if (this.sending && (accompanied || this.wasAccompanied)) this.listener?.onNudge();
     this.wasAccompanied = accompanied;

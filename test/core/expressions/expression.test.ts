@@ -21,6 +21,12 @@ test.each([
     '{"id": data.big, "text": string(data.big), "n": string(data.n)}',
     '{"id":12345678901234567890,"text":"12345678901234567890","n":"3"}',
   ],
+  [
+    '[toJson(data.list), fromJson(toJson(data)).big, toJson({"a": data.?missing})]',
+    '["[1,\\"a\\",null]",12345678901234567890,"{}"]',
+  ],
+  ['[base64.encode("é?"), string(base64.decode("w6k_")), base64.encode(base64.decode("/w"))]', '["w6k/","é?","/w=="]'],
+  ['[urlEscape("a b/é*~"), urlEscape(data.n), xmlEscape("<a&>")]', '["a%20b%2F%C3%A9%2A~","3","&lt;a&amp;&gt;"]'],
   ['{"constructor": data.constructor}', '{"constructor":{"__proto__":1}}'],
   ['{"b": 1, "2": data.?missing, "1": data.?n, "a": data.?missing.orValue(null)}', '{"1":3,"b":1,"a":null}'],
   ['merge({"a": 1, "b": 1}, merge(data.constructor, {"b": "x"}))', '{"a":1,"b":"x","__proto__":1}'],

@@ -6,6 +6,7 @@ import { Proxies } from "../../../src/delivery/network/proxy.js";
 import { DestinationPolicy } from "../../../src/endpoints/destination-policy.js";
 import { certificate } from "../../support/certificates.js";
 import { Clock } from "../../support/clock.js";
+import { allTables } from "../../support/databases.js";
 import { condition, endpoint, secret } from "../../support/manifests.js";
 import { test } from "../../support/rig.js";
 
@@ -23,7 +24,7 @@ async function proxyTo(rig, port?: number) {
     client.write("HTTP/1.1 200 OK\r\n\r\n");
     client.pipe(connect(port, "127.0.0.1").on("error", () => {})).pipe(client);
   });
-  return { asked, host: `127.0.0.1:${proxy.port}` };
+  return { asked, forwarded: proxy.requests, host: `127.0.0.1:${proxy.port}` };
 }
 
 describe.concurrent("credentials and proxies", () => {
@@ -98,6 +99,67 @@ describe.concurrent("credentials and proxies", () => {
     await local.send(EVENT);
     await Promise.all([proxied.received(1), direct.received(1)]);
     expect(proxy.asked).toEqual([[`127.0.0.1:${proxied.port}`, `Basic ${btoa("user:p@ss")}`]]);
+  });
+
+  test("a token request takes more fields, and a URL from a Secret can hold credentials", async ({ rig }) => {
+    const issuer = await rig.receiver((_, response) => void response.end('{"access_token":"t0k3n"}'));
+    const receiver = await rig.receiver(({ headers }, response) => void response.end(`${headers.authorization} p@ss`));
+    const urlFrom = { secretKeyRef: { name: "s", key: "url" } };
+    const oauth2 = { tokenUrl: issuer.url, secretRef: { name: "s" }, parameters: { audience: "https://api.example/" } };
+    const local = await rig.local([
+      secret("s", { clientId: "app", clientSecret: "hush", url: receiver.url.replace("//", "//ann:p%40ss@") }),
+      endpoint("auth0", { url: (await rig.receiver()).url, auth: { oauth2 } }),
+      endpoint("basic", { urlFrom }),
+      endpoint("both", { urlFrom, auth: { oauth2 } }),
+    ]);
+    await local.send(EVENT);
+    for (const name of ["auth0", "basic"]) await local.reaches(name, { deliveries: { delivered: 1 } });
+    expect(new URLSearchParams(issuer.requests[0].text).get("audience")).toBe("https://api.example/");
+    expect(receiver.requests.map(({ headers }) => headers.authorization)).toEqual([`Basic ${btoa("ann:p@ss")}`]);
+    await local.reaches("both", { phase: "Invalid", lastError: expect.stringContaining("sets Authorization too") });
+    expect((await allTables(local)) + local.logs).not.toMatch(new RegExp(`p@ss|p%40ss|${btoa("ann:p@ss")}`));
+  });
+
+  test("plain HTTP goes as an ordinary request through a proxy that refuses the tunnel, to a vetted address", async ({
+    rig,
+  }) => {
+    const proxy = await proxyTo(rig);
+    let answer = "8.8.8.8";
+    const dial = (addresses, ...rest) =>
+      addresses.join() === "127.0.0.1" ? systemNetwork().dial(addresses, ...rest) : Promise.reject(new Error());
+    const connections = new Connections(
+      { url: new URL("http://crm.example:8080/hooks?a=1") },
+      {
+        policy: new DestinationPolicy({ allowHttp: true, allowNetwork: [], allowHost: [] }),
+        proxies: new Proxies({ proxyUrl: `http://user:pw@${proxy.host}`, proxyBypass: [] }, {}),
+        network: { resolve: async () => [answer], dial },
+      },
+    );
+    rig.defer(() => connections.abort());
+    const post = () => connections.post({ headers: [], body: Buffer.from("x"), timeoutMs: 30_000, keepBytes: 0 });
+    expect([await post(), await post()]).toMatchObject([{ status: 200 }, { status: 200 }]);
+    answer = "10.0.0.7";
+    expect((await post()).error).toContain("--allow-host");
+    const headers = { host: "crm.example:8080", "proxy-authorization": `Basic ${btoa("user:pw")}` };
+    expect(proxy.forwarded).toMatchObject(Array(2).fill({ url: "http://8.8.8.8:8080/hooks?a=1", headers, text: "x" }));
+    expect(proxy.asked).toHaveLength(1);
+  });
+
+  test("a receiver that leaves out its intermediate certificate is told apart from an unknown CA", async ({ rig }) => {
+    const root = await certificate(rig.folder(), "root");
+    const middle = await certificate(rig.folder(), "middle", undefined, root);
+    const leaf = await certificate(rig.folder(), "leaf", undefined, middle);
+    const [partial, whole] = [
+      await rig.receiver(undefined, leaf),
+      await rig.receiver(undefined, { ...leaf, cert: leaf.cert + middle.cert }),
+    ];
+    const endpoints = [endpoint("partial", { url: partial.url }), endpoint("whole", { url: whole.url })];
+    const local = await rig.local(endpoints, [], { NODE_EXTRA_CA_CERTS: root.certFile });
+    await local.send(EVENT);
+    await local.reaches("partial", {
+      lastError: expect.stringMatching(/chain is incomplete.*intermediate certificate/),
+    });
+    await local.reaches("whole", { deliveries: { delivered: 1 } });
   });
 
   test("a proxy is asked only for what the guard allows", async ({ rig }) => {

@@ -127,12 +127,15 @@ describe.concurrent("a request", () => {
     };
     const cases = {
       hang: [hang, "no complete answer within 500ms"],
-      drip: [(_, response) => void response.write("x"), "no complete answer within 500ms"],
+      drip: [
+        ({ request }) => void request.socket.write("HTTP/1.1 200 OK\r\nX-Slow: "),
+        "no complete answer within 500ms",
+      ],
       reset: [({ request }) => void request.socket.resetAndDestroy(), "connection reset"],
       garbage: [({ request }) => void request.socket.end("<html>\r\n\r\n"), "the answer is not valid HTTP"],
       redirect: [
         (_, response) => void response.writeHead(307, { location: elsewhere.url }).end(),
-        "HTTP 307 (redirects are not followed; use the final URL)",
+        `HTTP 307 to ${elsewhere.url} (redirects are not followed; use the final URL)`,
       ],
     };
     const endpoints = [

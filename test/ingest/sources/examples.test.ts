@@ -6,37 +6,19 @@ import { Webhook } from "standardwebhooks";
 import { request } from "undici";
 import { describe, expect } from "vitest";
 import { example } from "../../support/examples.js";
-import { endpoint, SIGNING_KEY, secret, source } from "../../support/manifests.js";
+import { SIGNING_KEY } from "../../support/manifests.js";
 import { test } from "../../support/rig.js";
+import { BEARER, runSource } from "../../support/sources.js";
 
 const hex = (text: string) => createHmac("sha256", SIGNING_KEY).update(text).digest("hex");
-const BEARER = { authorization: `Bearer ${SIGNING_KEY}` };
 
-/** Runs a source, or the example of that name, with an endpoint that takes everything in order. */
-async function running(rig, given, flags = []) {
-  const { spec } =
-    typeof given === "string"
-      ? example(`sources/${given}.yaml`)[0]
-      : source("in", { verify: { scheme: "bearer" }, ...given });
-  const receiver = await rig.receiver();
-  const local = await rig.local(
-    [
-      secret("key", { secret: SIGNING_KEY }),
-      source("in", { ...spec, verify: { ...spec.verify, secretRef: { name: "key" } } }),
-      endpoint("out", { url: receiver.url, ordering: "strict" }),
-    ],
-    flags,
+/** Runs a source, or the example of that name. */
+const running = (rig, given, flags = []) =>
+  runSource(
+    rig,
+    typeof given === "string" ? example(`sources/${given}.yaml`)[0].spec : { verify: { scheme: "bearer" }, ...given },
+    { flags },
   );
-  return {
-    local,
-    receiver,
-    post: (body, headers: object = BEARER, path = "") => local.call(`/v1/sources/default/in${path}`, { body, headers }),
-    events: async () => {
-      await local.reaches("out", { deliveries: { pending: 0 } });
-      return receiver.bodies;
-    },
-  };
-}
 
 describe.concurrent("the example source", () => {
   test("openai answers as its sender expects", async ({ rig }) => {

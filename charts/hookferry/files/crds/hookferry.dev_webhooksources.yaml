@@ -68,14 +68,47 @@ spec:
                   description: What this source is for.
                   type: string
                   maxLength: 1024
+                preset:
+                  description: Fills in what is left out of `verify`, `handshake`, `map` and `response`.
+                  type: string
+                  enum:
+                    - alertmanager
+                    - flux
+                    - event-exporter
+                    - audit
+                    - github
+                    - slack
+                    - stripe
+                    - shopify
+                    - gitlab
+                    - pagerduty
+                    - twilio
+                    - meta
+                    - zoom
+                    - msgraph
+                    - teams
+                    - sendgrid
+                    - discord
+                    - eventgrid
+                    - grafana
+                    - argocd
+                publicUrl:
+                  description: This source's URL as the sender knows it, for signatures that cover `{url}`.
+                  type: string
+                  minLength: 1
+                  maxLength: 2048
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'''^[Hh][Tt][Tt][Pp][Ss]?://[^/\s]\S*$''')
+                      message: must be a URL that begins with https:// or http://, with no spaces
+                    - rule: self.matches(r'''^[^?#]*$''')
+                      message: must have no query, since the request's own is added to it
                 verify:
                   description: How requests are authenticated.
                   default: {}
                   type: object
                   properties:
                     scheme:
-                      default: standard
-                      description: How a sender proves itself. `pathToken` takes the key as the last step of the path.
+                      description: "How a sender proves itself. Default: the preset's, or else `standard`."
                       type: string
                       enum:
                         - standard
@@ -85,6 +118,15 @@ spec:
                         - custom
                         - bearer
                         - pathToken
+                        - header
+                        - basic
+                        - token
+                    alternative:
+                      description: A second scheme that is accepted, with the same key.
+                      type: string
+                      enum:
+                        - standard
+                        - bearer
                     secretRef:
                       description: The key. If omitted, the Secret `<name>-source` is generated.
                       type: object
@@ -105,21 +147,43 @@ spec:
                           description: Key within the Secret.
                       required:
                         - name
+                    header:
+                      description: "Under the scheme header: the header that holds the key itself."
+                      type: string
+                      minLength: 1
+                      maxLength: 128
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'''^[A-Za-z0-9!#$%&*+.^_|~-]+$''')
+                          message: "must be an HTTP header name: letters, digits and - with no spaces"
+                    token:
+                      description: "Under the scheme token: CEL that finds the key in a request. If it gives a list, each must be the key."
+                      type: string
+                      minLength: 1
+                      maxLength: 8192
                     custom:
-                      description: An HMAC in the sender's own form.
+                      description: A signature in the sender's own form.
                       type: object
                       properties:
                         algorithm:
                           default: sha256
-                          description: The HMAC's hash. Its key is the secret's UTF-8 text.
+                          description: "The hash of an HMAC, or a scheme with a key pair: `ed25519` or `ecdsa-p256-sha256`."
                           type: string
                           enum:
                             - sha1
                             - sha256
                             - sha512
+                            - ed25519
+                            - ecdsa-p256-sha256
+                        keyEncoding:
+                          description: "How the key is written in the Secret. Default: `text`."
+                          type: string
+                          enum:
+                            - text
+                            - base64
+                            - hex
                         content:
                           default: "{body}"
-                          description: "What is signed: `{body}` with any placeholders and text around it."
+                          description: "What is signed: `{body}` or `{form}`, with any text, placeholders, `{url}`, `{method}` and `{header:Name}`."
                           type: string
                           minLength: 1
                           maxLength: 512
@@ -130,6 +194,15 @@ spec:
                           enum:
                             - hex
                             - base64
+                            - base64url
+                        separator:
+                          description: Stands between the values of a header that holds several. One that matches is enough.
+                          type: string
+                          minLength: 1
+                          maxLength: 8
+                          x-kubernetes-validations:
+                            - rule: self.matches(r'''^[ -~]+$''')
+                              message: must be ASCII text
                         header:
                           type: string
                           minLength: 1
@@ -165,8 +238,7 @@ spec:
                         - unixMillis
                         - iso8601
                     tolerance:
-                      default: 5m
-                      description: How far a request's timestamp may be from now.
+                      description: "How far a request's timestamp may be from now. Default: the preset's, or else 5m."
                       type: string
                       minLength: 1
                       maxLength: 32
@@ -178,19 +250,57 @@ spec:
                   x-kubernetes-validations:
                     - rule: (has(self.scheme) && self.scheme == 'custom') == has(self.custom)
                       message: "custom is needed with scheme: custom, and goes with no other scheme"
-                    - rule: "!has(self.timestampFormat) || self.timestampFormat == 'unix' || self.scheme == 'custom'"
+                    - rule: (has(self.scheme) && self.scheme == 'header') == has(self.header)
+                      message: "header is needed with scheme: header, and goes with no other scheme"
+                    - rule: (has(self.scheme) && self.scheme == 'token') == has(self.token)
+                      message: "token is needed with scheme: token, and goes with no other scheme"
+                    - rule: "!has(self.timestampFormat) || self.timestampFormat == 'unix' || (has(self.scheme) && self.scheme == 'custom')"
                       message: timestampFormat can be changed only under the scheme custom
-                preset:
-                  description: Fills in the fields of `map` that are left out.
-                  type: string
-                  enum:
-                    - alertmanager
-                    - flux
-                    - event-exporter
-                    - audit
-                    - github
+                handshake:
+                  description: Requests by which a sender checks the URL. They are answered, and not stored.
+                  type: object
+                  properties:
+                    when:
+                      type: string
+                      minLength: 1
+                      maxLength: 8192
+                      description: "CEL: whether a request is a handshake. One on which it fails is not."
+                    response:
+                      description: "CEL: the answer. A string goes out as text/plain, null as a 204, and anything else as JSON."
+                      type: string
+                      minLength: 1
+                      maxLength: 8192
+                    headers:
+                      description: "CEL: a map of headers for the answer."
+                      type: string
+                      minLength: 1
+                      maxLength: 8192
+                    verified:
+                      default: true
+                      description: Whether it needs credentials. Only then may the answer use `key`.
+                      type: boolean
+                    token:
+                      description: CEL that finds the Secret's `verifyToken` in a handshake that is not signed. It stands in for `verify`.
+                      type: string
+                      minLength: 1
+                      maxLength: 8192
+                  required:
+                    - when
+                methods:
+                  description: "The methods of requests that become events. Default: POST."
+                  minItems: 1
+                  maxItems: 5
+                  type: array
+                  items:
+                    type: string
+                    enum:
+                      - POST
+                      - PUT
+                      - PATCH
+                      - DELETE
+                      - GET
                 map:
-                  description: "CEL over `body`, `headers` and `item`: how a request becomes events."
+                  description: "CEL over `method`, `query`, `headers`, `body` and `item`: how a request becomes events."
                   type: object
                   properties:
                     items:
@@ -208,6 +318,16 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 8192
+                    series:
+                      description: What goes through states, such as an alert. An id is then a repeat only of the series' latest.
+                      type: string
+                      minLength: 1
+                      maxLength: 8192
+                    keepRepeats:
+                      description: Whether this item is an event even if it has come before.
+                      type: string
+                      minLength: 1
+                      maxLength: 8192
                     subject:
                       description: The event's subject.
                       type: string
@@ -219,7 +339,7 @@ spec:
                       minLength: 1
                       maxLength: 8192
                 filter:
-                  description: "CEL over `body`, `headers` and `item`: whether an event is kept."
+                  description: "CEL over the same: whether an event is kept."
                   type: string
                   minLength: 1
                   maxLength: 8192
@@ -229,19 +349,32 @@ spec:
                   type: object
                   properties:
                     status:
-                      default: 202
-                      description: The status of a success.
+                      description: "The status of a success. Default: 202."
                       type: integer
                       enum:
                         - 200
                         - 202
                         - 204
                     body:
-                      description: Fixed JSON, for senders that want some.
+                      description: Fixed text, for senders that want some.
                       type: string
                       maxLength: 4096
+                    contentType:
+                      description: "The body's media type. Default: application/json."
+                      type: string
+                      minLength: 1
+                      maxLength: 256
+                      x-kubernetes-validations:
+                        - rule: self.matches(r'''^[A-Za-z0-9!#$&^_.+-]+/[A-Za-z0-9!#$&^_.+-]+( *;[ -~]*)?$''')
+                          message: must be a media type such as application/xml
+                    whenLimited:
+                      description: "The status over `--namespace-rate`: 429, or 503 for a sender that does not retry that."
+                      type: integer
+                      enum:
+                        - 429
+                        - 503
                   x-kubernetes-validations:
-                    - rule: "!has(self.body) || self.body == '' || self.status != 204"
+                    - rule: "!has(self.body) || self.body == '' || !has(self.status) || self.status != 204"
                       message: a 204 has no body
             status:
               type: object
@@ -312,6 +445,10 @@ spec:
                   format: int64
                 rejected:
                   description: Requests refused, and items skipped.
+                  type: integer
+                  format: int64
+                handshakes:
+                  description: Handshakes answered.
                   type: integer
                   format: int64
                 filter:

@@ -1,8 +1,8 @@
-import { promisify } from "node:util";
 import { once } from "node:events";
 import { createServer, type RequestListener, type Server, type ServerResponse } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import type { AddressInfo } from "node:net";
+import { promisify } from "node:util";
 import { messageOf, UserError } from "../../../core/runtime/errors.js";
 import { pause } from "../../../core/runtime/loop.js";
 import { Slots } from "../../../core/runtime/slots.js";

@@ -21,7 +21,7 @@ export function attemptText(
   if (request && withRequest) {
     const headers = Object.entries(request.headers).map(([name, value]) => `${name}: ${value}`);
     const cut = request.truncated ? [`(cut short; it is ${formatSize(request.bodyBytes)})`] : [];
-    lines.push(indent([`POST ${request.url}`, ...headers, "", request.body, ...cut].join("\n"), "  > "));
+    lines.push(indent([`${request.method} ${request.url}`, ...headers, "", request.body, ...cut].join("\n"), "  > "));
   }
   if (response) lines.push(indent([`HTTP ${response.statusCode}`, response.body].join("\n"), "  < "));
   return lines.join("\n");

@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { HTTP_METHODS } from "../../../core/model/delivery.js";
 import { UserError } from "../../../core/runtime/errors.js";
 import { Problem } from "../../../core/runtime/problem.js";
 import { Client, type ClientOptions, clientCommand } from "../client.js";
@@ -16,6 +17,8 @@ interface TryOptions extends ClientOptions {
   readonly event?: string;
   readonly preset?: string;
   readonly source?: string;
+  readonly method?: string;
+  readonly query?: string;
   readonly header?: Readonly<Record<string, string>>;
 }
 
@@ -46,7 +49,14 @@ async function inputOf(objects: readonly Placed[], options: TryOptions): Promise
   const data = options.data === undefined ? undefined : await readData(options.data);
   if (source === undefined) return givenEvent(bench, { ...options, type, data });
   const headers = { ...(contentType && { "content-type": contentType }), ...header };
-  return throughSource(bench, { source, headers, body: data ?? Buffer.alloc(0) });
+  const { method = "POST", query = "" } = options;
+  return throughSource(bench, {
+    source,
+    method,
+    query: query.replace(/^\?/, ""),
+    headers,
+    body: data ?? Buffer.alloc(0),
+  });
 }
 
 function trialText({ endpoint, matches, reason, error, request }: Trial): string {
@@ -72,7 +82,9 @@ async function tryOut(paths: string[], options: TryOptions, command: Command): P
   if (paths.length === 0) command.error("error: give the files or folders of the manifests");
   if ((options.type ?? options.event ?? options.source) === undefined)
     command.error("error: give --type, --event or --source");
-  if (options.header && options.source === undefined) command.error("error: --header goes with --source");
+  for (const name of ["header", "method", "query"] as const)
+    if (options[name] !== undefined && options.source === undefined)
+      command.error(`error: --${name} goes with --source`);
   const [{ readManifests }, { tryEvent }] = await Promise.all([
     import("../offline/manifests.js"),
     import("../offline/trial.js"),
@@ -136,6 +148,8 @@ export function addTry(program: Command): void {
         "source",
         "data",
         "header",
+        "method",
+        "query",
       ]),
     )
     .option("--event <id>", "take this stored event")
@@ -145,5 +159,11 @@ export function addTry(program: Command): void {
         .argParser(addHeader)
         .conflicts("event"),
     )
+    .addOption(
+      new Option("-X, --method <method>", "its method (default: POST)")
+        .choices([...HTTP_METHODS, "HEAD", "OPTIONS"])
+        .conflicts("event"),
+    )
+    .addOption(new Option("--query <query>", "its query, such as topic=orders").conflicts("event"))
     .action(tryOut);
 }

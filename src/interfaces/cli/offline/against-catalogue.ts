@@ -1,10 +1,11 @@
 import type { Expression } from "../../../core/expressions/expression.js";
-import { eventScope } from "../../../core/expressions/scopes.js";
+import { eventScope, FILTER_VARIABLES } from "../../../core/expressions/scopes.js";
 import { didYouMean } from "../../../core/formats/nearest.js";
 import type { WebhookEvent } from "../../../core/model/event.js";
 import { covers, reservedFamily } from "../../../core/model/event-types.js";
 import { AttemptError } from "../../../delivery/network/attempt-error.js";
-import { buildBody } from "../../../delivery/request/body.js";
+import { buildRequest } from "../../../delivery/request/request.js";
+import { compileField } from "../../../endpoints/expressions.js";
 import { applyFilter } from "../../../endpoints/filter.js";
 import type { Sender } from "../../../endpoints/sender.js";
 import type { EventType } from "../../../ingest/catalogue/catalogue.js";
@@ -16,6 +17,12 @@ import { withStandIns } from "./stand-ins.js";
 
 const FILTER = ["spec", "filter"];
 const TRANSFORM = ["spec", "payload", "transform"];
+
+const DEDUPE = ["spec", "dedupe", "key"];
+
+/** Of a field that is written as `spec.headers[0].expression`. */
+const pathOf = (field: string): FieldPath =>
+  (field.match(/[^.[\]]+/g) ?? []).map((step) => (/^\d+$/.test(step) ? Number(step) : step));
 
 function exampleEvent({ spec: { type, example } }: EventType, namespace = "default"): WebhookEvent {
   const head = { namespace, id: "example", type, timestamp: new Date().toISOString() };
@@ -39,9 +46,9 @@ function unknownPaths(
   return [...new Set(messages)].map((message) => findingAt(object, { path: field, message }, true));
 }
 
-function requestFailure(event: WebhookEvent, { payload, flow }: Sender): string | undefined {
+function requestFailure(event: WebhookEvent, sender: Sender): string | undefined {
   try {
-    buildBody({ id: "example", isBatch: flow.batch !== undefined, events: [event] }, payload);
+    buildRequest({ id: "example", isBatch: sender.flow.batch !== undefined, events: [event] }, sender);
     return undefined;
   } catch (error) {
     if (error instanceof AttemptError) return error.message;
@@ -65,12 +72,10 @@ function onExamples(object: Placed, sender: Sender, types: readonly EventType[])
     const failure = requestFailure(event, sender);
     // An example that the filter rejects need not have the keys that the transform reads.
     const isSure = filtered.kind === "match";
+    // A secret that is made up here need not be in the form that the expression takes apart.
+    if (sender.secrets.size > 0 && /was given text|out of range/.test(failure ?? "")) return [];
     if (!failure || (!isSure && failure.includes("no such key"))) return [];
-    const path =
-      /^\S+/
-        .exec(failure)?.[0]
-        .split(/[.[\]]+/)
-        .filter(Boolean) ?? TRANSFORM;
+    const path = pathOf(failure.split(" ", 1)[0] ?? "");
     return findingAt(object, { path, message: onExample(event.type, failure) }, !isSure);
   });
 }
@@ -99,6 +104,13 @@ export function checkAgainstCatalogue(object: Placed, declared: readonly EventTy
     ...slips,
     ...unknownPaths(object, FILTER, sender.filter, types),
     ...unknownPaths(object, TRANSFORM, sender.payload.transform, types),
+    ...(["path", "query"] as const).flatMap((field) =>
+      unknownPaths(object, ["spec", "request", field], sender.request[field], types),
+    ),
+    ...sender.headers.flatMap(({ computed }) =>
+      computed ? unknownPaths(object, pathOf(`spec.${computed.field}`), computed.expression, types) : [],
+    ),
+    ...unknownPaths(object, DEDUPE, compileField(spec.dedupe?.key, [], FILTER_VARIABLES, "any"), types),
     ...onExamples(object, sender, types),
   ];
 }

@@ -19,8 +19,9 @@ import {
 import type { Resource } from "../../../resources/object.js";
 import { type FieldPath, parseFields } from "../../../resources/parse.js";
 import { checkAgainstCatalogue } from "./against-catalogue.js";
+import { bodySlips } from "./body-slips.js";
 import { type Finding, findingAt, type Placed, readManifests } from "./manifests.js";
-import { NO_SECRETS } from "./stand-ins.js";
+import { NO_SECRETS, withStandIns } from "./stand-ins.js";
 
 export interface Report {
   readonly findings: readonly Finding[];
@@ -101,6 +102,7 @@ function checkObject(object: Placed, policy: DestinationPolicy, catalogue: reado
   return [
     ...(problem?.needsSpecEdit ? [findingAt(object, problem, problem.reason === "DestinationRefused")] : []),
     ...(isEndpoint(object) ? privateNames(object, policy) : []),
+    ...(isEndpoint(object) ? bodySlips(withStandIns(object)).map((slip) => findingAt(object, slip, true)) : []),
     ...(types.length > 0 ? checkAgainstCatalogue(object, types) : []),
     ...strayAnnotations(object),
   ];

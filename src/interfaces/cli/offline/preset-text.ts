@@ -2,7 +2,7 @@ import { didYouMean } from "../../../core/formats/nearest.js";
 import { quote } from "../../../core/formats/text.js";
 import { UserError } from "../../../core/runtime/errors.js";
 import { expandWatch } from "../../../ingest/kubernetes/watches/presets.js";
-import { PRESETS } from "../../../ingest/sources/provider-presets.js";
+import { PRESETS } from "../../../ingest/sources/presets/providers.js";
 import { watchSpec } from "../../../resources/watch.js";
 
 /** The spec that does what a preset does. */

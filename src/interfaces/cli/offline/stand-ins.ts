@@ -1,3 +1,4 @@
+import { generateKeyPairSync } from "node:crypto";
 import { generateKey } from "../../../core/signing/keys.js";
 import { DestinationPolicy } from "../../../endpoints/destination-policy.js";
 import { type Resolved, resolveEndpoint } from "../../../endpoints/resolve.js";
@@ -8,7 +9,16 @@ import type { Placed } from "./manifests.js";
 /** Secrets are seldom in Git, so their absence is no finding. */
 export const NO_SECRETS: SecretSource = { find: () => undefined, explainMissing: () => "" };
 
+const PEM = { type: "pkcs8", format: "pem" } as const;
 const ANYWHERE = new DestinationPolicy({ allowHttp: true, allowNetwork: ["0.0.0.0/0", "::/0"], allowHost: [] });
+
+function signingKey(signing: EndpointSpec["signing"] | undefined): string {
+  if (signing?.custom?.algorithm !== "ecdsa-p256-sha256")
+    return signing?.custom?.algorithm === "ed25519"
+      ? generateKeyPairSync("ed25519").privateKey.export(PEM).toString()
+      : generateKey(signing?.scheme ?? "standard");
+  return generateKeyPairSync("ec", { namedCurve: "P-256" }).privateKey.export(PEM).toString();
+}
 
 /** An endpoint that can build requests, and is never to send one: whatever it would read from a Secret is made up. */
 export function withStandIns({ resource, type }: Placed): Resolved {
@@ -16,8 +26,7 @@ export function withStandIns({ resource, type }: Placed): Resolved {
   const secrets: SecretSource = {
     ...NO_SECRETS,
     standIn: ({ key }, [field]) => {
-      if (field === "signing")
-        return key.endsWith(".previous") ? undefined : generateKey(spec.signing?.scheme ?? "standard");
+      if (field === "signing") return key.endsWith(".previous") ? undefined : signingKey(spec.signing);
       return field === "urlFrom" ? "https://secret.invalid/" : "stand-in";
     },
   };

@@ -7,11 +7,14 @@ import { uuidV7 } from "../../../core/formats/uuid.js";
 import { endpointKey } from "../../../core/model/delivery.js";
 import type { WebhookEvent } from "../../../core/model/event.js";
 import { UserError } from "../../../core/runtime/errors.js";
+import { MASK } from "../../../delivery/request/target.js";
 import { Catalogue, resolveEventType } from "../../../ingest/catalogue/catalogue.js";
 import { resolveWatch } from "../../../ingest/kubernetes/watches/resolve.js";
 import { checkType } from "../../../ingest/sink/attributes.js";
 import { contentOf, jsonContent } from "../../../ingest/sink/content.js";
-import { mapRequest } from "../../../ingest/sources/mapping.js";
+import { glanceAt } from "../../../ingest/sources/body.js";
+import { type Answer, answerHandshake, type Handshake } from "../../../ingest/sources/handshake.js";
+import { eventsOf, mapRequest } from "../../../ingest/sources/mapping.js";
 import { resolveSource } from "../../../ingest/sources/resolve.js";
 import {
   CLUSTER_WEBHOOK_WATCH,
@@ -24,6 +27,7 @@ import {
 import type { Resource } from "../../../resources/object.js";
 import { formatProblem } from "../../../resources/parse.js";
 import type { EventDetail } from "../../api/schemas.js";
+import { indent } from "../output.js";
 import type { Placed } from "./manifests.js";
 
 /** The events to try, and what happened on the way to them. */
@@ -113,33 +117,48 @@ export function storedEvent(json: string, namespace: string): Input {
 
 export interface GivenRequest {
   readonly source: string;
+  readonly method: string;
+  readonly query: string;
   readonly headers: Readonly<Record<string, string>>;
   readonly body: Buffer;
 }
 
+/** An answer that is made with the key could give it away. */
+function handshakeText({ status, headers = {}, body = "" }: Answer, { response, headers: more }: Handshake): string {
+  const usesKey = response?.reads("key") || more?.reads("key");
+  const lines = usesKey ? [MASK] : [...Object.entries(headers).map((pair) => pair.join(": ")), "", body];
+  return `It is a handshake, which is answered and not stored:\n${indent([`HTTP ${status}`, ...lines].join("\n"), "  < ")}`;
+}
+
 /** A request that would not be verified is mapped all the same, since one typed by hand seldom has a signature. */
-export async function throughSource(bench: Workbench, { source: name, headers, body }: GivenRequest): Promise<Input> {
+export async function throughSource(bench: Workbench, { source: name, ...given }: GivenRequest): Promise<Input> {
   const find = (secret: string) => bench.all(SECRET).find(({ metadata }) => metadata.name === secret);
-  const { spec, mapping, verifier, problem } = resolveSource(bench.named(WEBHOOK_SOURCE, name), {
+  const { spec, mapping, verifier, handshake, problem } = resolveSource(bench.named(WEBHOOK_SOURCE, name), {
     find,
     explainMissing: () => "",
   });
   if (!spec || !mapping || problem?.needsSpecEdit)
     throw new UserError(`WebhookSource "${name}": ${problem && formatProblem(problem)}`);
-  const request = { key: endpointKey(bench.namespace, name), headers, body, pathToken: undefined, context: {} };
-  const checked = verifier?.(request, Date.now());
+  const request = { key: endpointKey(bench.namespace, name), ...given, pathToken: undefined, context: {} };
+  const glance = await glanceAt(request, spec);
+  const checked = verifier?.(request, Date.now(), glance);
+  const proof = checked && checked.refusal === undefined ? checked : {};
+  const greeting = handshake && answerHandshake(handshake, request, glance, checked ?? proof);
+  if (greeting && "status" in greeting) return { events: [], notes: [handshakeText(greeting, handshake)] };
+  if (!spec.methods.includes(request.method) && !greeting)
+    throw new UserError(`it would be refused: it is no handshake, and ${request.method} is not among spec.methods`);
   const notes = [
     !checked
       ? "The credentials were not checked, since the source's key is not among the manifests."
       : checked.refusal
-        ? `The operator would answer 401: ${checked.refusal}.`
+        ? `The operator would answer 401: ${(greeting ?? checked).refusal}.`
         : "The credentials hold.",
   ];
   let [failed, rejected] = [false, 0];
-  const events = await mapRequest(request, {
+  const items = await mapRequest(request, {
     spec,
     mapping,
-    proof: checked && !checked.refusal ? checked : {},
+    proof,
     catalogue: bench.catalogue,
     maxBytes: 64 * MiB,
     count: ({ filter, lastError = filter?.lastError }) => {
@@ -150,5 +169,5 @@ export async function throughSource(bench: Workbench, { source: name, headers, b
   });
   if (rejected > 0)
     notes.push(`The source's spec.filter is false for ${plural(rejected, "item")}, which would not be stored.`);
-  return { events: events.filter(({ context }) => !context?.leftOut), notes, failed };
+  return { events: eventsOf(items).filter(({ context }) => !context?.leftOut), notes, failed };
 }

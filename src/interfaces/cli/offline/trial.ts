@@ -4,8 +4,8 @@ import { endpointKey, type HeaderList } from "../../../core/model/delivery.js";
 import type { WebhookEvent } from "../../../core/model/event.js";
 import { covers } from "../../../core/model/event-types.js";
 import { AttemptError } from "../../../delivery/network/attempt-error.js";
-import { buildBody } from "../../../delivery/request/body.js";
-import { loggedUrl, requestHeaders } from "../../../delivery/request/headers.js";
+import { requestHeaders } from "../../../delivery/request/headers.js";
+import { buildRequest } from "../../../delivery/request/request.js";
 import { applyFilter } from "../../../endpoints/filter.js";
 import type { Sender } from "../../../endpoints/sender.js";
 import { EndpointTable } from "../../../endpoints/table.js";
@@ -36,7 +36,7 @@ export interface Trial {
 
 function requestOf(event: WebhookEvent, sender: Sender): ShownRequest {
   const [id, isBatch] = [randomUUID(), sender.flow.batch !== undefined];
-  const body = buildBody({ id, isBatch, events: [event] }, sender.payload);
+  const request = buildRequest({ id, isBatch, events: [event] }, sender);
   const accessToken = sender.oauth && "stand-in";
   const parts = {
     deliveryId: id,
@@ -44,15 +44,15 @@ function requestOf(event: WebhookEvent, sender: Sender): ShownRequest {
     attemptId: randomUUID(),
     attempt: 1,
     event,
-    body,
+    request,
     accessToken,
     now: Date.now(),
   };
   return {
-    method: "POST",
-    url: loggedUrl(sender),
+    method: request.method,
+    url: request.target.loggedUrl,
     headers: requestHeaders(sender, parts).logged,
-    body: body.bytes.toString(),
+    body: (request.body.logged ?? request.body.bytes).toString(),
   };
 }
 
@@ -70,7 +70,8 @@ function tryEndpoint(object: Placed, event: WebhookEvent, table: EndpointTable):
   const filtered = applyFilter(sender.filter, eventScope(event));
   if (filtered.kind !== "match") return { ...no(filtered.reason), filterFailed: filtered.failed };
   try {
-    const reason = spec?.suspend ? "it is suspended, so the delivery would wait" : undefined;
+    const { warning } = table.get(key)?.dedupe?.(eventScope(event)) ?? {};
+    const reason = spec?.suspend ? "it is suspended, so the delivery would wait" : warning;
     return { endpoint: name, matches: true, reason, request: requestOf(event, sender) };
   } catch (error) {
     if (error instanceof AttemptError) return { endpoint: name, matches: true, error: error.message };

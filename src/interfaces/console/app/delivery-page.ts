@@ -8,7 +8,7 @@ import type { Scope } from "./session.js";
 function requestPart({ request }: Attempt): Child {
   if (!request) return h("p", { class: "soft" }, "No request was made.");
   const head = [
-    `POST ${request.url}`,
+    `${request.method} ${request.url}`,
     ...Object.entries(request.headers).map(([name, value]) => `${name}: ${value}`),
   ].join("\n");
   return [
