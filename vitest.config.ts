@@ -5,7 +5,10 @@ const limits = { testTimeout: 120_000, hookTimeout: 120_000, maxConcurrency: 4 }
 const shared = {
   ...limits,
   isolate: false,
-  tags: [{ name: "long", description: "Left to npm run test:long, to keep npm test under five minutes." }],
+  tags: [
+    { name: "long", description: "Left to npm run test:long, to keep npm test under five minutes." },
+    { name: "alone", description: "Has a limit on waiting, so npm run test:long runs it with nothing beside it." },
+  ],
 };
 
 export default defineConfig({

@@ -20,18 +20,18 @@ async function apiWrites(cluster: Cluster): Promise<number> {
   const lines = text
     .split("\n")
     .filter((line) =>
-      /^apiserver_request_total.*resource="(\w*webhook(endpoint|source|eventtype)s|secrets|events)".*verb="(POST|PUT|PATCH|DELETE)"/.test(
+      /^apiserver_request_total.*resource="(\w*webhook(endpoint|source|eventtype|customer|portal)s|secrets|events)".*verb="(POST|PUT|PATCH|DELETE)"/.test(
         line,
       ),
     );
   return lines.reduce((sum, line) => sum + Number(line.split(" ").at(-1)), 0);
 }
 
-async function quiet(cluster: Cluster): Promise<void> {
+export async function quiet(cluster: Cluster): Promise<void> {
   await until(
     "the writes to end",
     async () => (await apiWrites(cluster)) === (await delay(6000).then(() => apiWrites(cluster))),
-    900_000,
+    1_800_000,
   );
 }
 

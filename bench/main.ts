@@ -6,6 +6,7 @@ import { postgresPrograms } from "../test/support/postgres-programs.js";
 import { succeed } from "../test/support/process.js";
 import { onPath } from "../test/support/tools.js";
 import { backlog } from "./backlog.js";
+import { customers } from "./customers.js";
 import { endpoints } from "./endpoints.js";
 import { backfill, events } from "./events.js";
 import { log } from "./log.js";
@@ -13,7 +14,7 @@ import { latency, throughput } from "./speed.js";
 import { Traffic } from "./traffic.js";
 import { watches } from "./watches.js";
 
-const PARTS = { throughput, latency, backlog, endpoints, log, events, backfill, watches };
+const PARTS = { throughput, latency, backlog, endpoints, log, events, backfill, watches, customers };
 type Part = keyof typeof PARTS;
 
 const { values, positionals } = parseArgs({

@@ -8,8 +8,8 @@ import { readMessages } from "./wire.js";
 export interface Load {
   readonly url: string;
   readonly events: number;
-  /** The namespace and type of the nth event. */
-  readonly aim: (n: number) => readonly [namespace: string, type: string];
+  /** The namespace, type and customer of the nth event. */
+  readonly aim: (n: number) => readonly [namespace: string, type: string, customer?: string];
   readonly token?: string;
   /** Without it, each connection sends as soon as it has its answer. */
   readonly perSecond?: number;
@@ -73,8 +73,8 @@ export class Traffic {
     let [next, answered, end] = [0, 0, 0];
     const idle = [...sockets];
     const send = (socket: Socket, at: number): void => {
-      const [namespace, type] = aim(next);
-      const body = `{"type":"${type}","data":${eventData(next)}}`;
+      const [namespace, type, customer] = aim(next);
+      const body = `{"type":"${type}",${customer ? `"customer":"${customer}",` : ""}"data":${eventData(next)}}`;
       sentAt[next++] = at;
       const authorization = token ? `authorization: Bearer ${token}\r\n` : "";
       socket.write(

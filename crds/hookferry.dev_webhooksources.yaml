@@ -333,6 +333,11 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 8192
+                    customer:
+                      description: The customer that the event is for.
+                      type: string
+                      minLength: 1
+                      maxLength: 8192
                     data:
                       description: "The event's data. Default: `item`."
                       type: string

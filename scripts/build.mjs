@@ -1,14 +1,15 @@
 import { execSync } from "node:child_process";
 import { chmodSync, cpSync, rmSync } from "node:fs";
 
-const CONSOLE = "interfaces/console/app";
+const FOR_BROWSERS = ["interfaces/web", "interfaces/console/app", "interfaces/portal/app"];
 
 rmSync("dist", { recursive: true, force: true });
 try {
-  // The console runs in a browser, so it is compiled against other globals.
-  for (const project of [".", `src/${CONSOLE}`]) execSync(`tsc -p ${project}`, { stdio: ["ignore", 2, 2] });
+  // The console and the portal run in a browser, so they are compiled against other globals.
+  for (const project of [".", "src/interfaces/web"]) execSync(`tsc -p ${project}`, { stdio: ["ignore", 2, 2] });
 } catch {
   process.exit(1);
 }
-cpSync(`src/${CONSOLE}`, `dist/${CONSOLE}`, { recursive: true, filter: (path) => !/\.(ts|json)$/.test(path) });
+for (const folder of FOR_BROWSERS)
+  cpSync(`src/${folder}`, `dist/${folder}`, { recursive: true, filter: (path) => !/\.(ts|json)$/.test(path) });
 chmodSync("dist/main.js", 0o755);

@@ -23,7 +23,7 @@ await walkThrough(async (cleanup) => {
 
   heading("Declaring an endpoint");
   const { folder, port } = await quickstart(cleanup);
-  await show("apply", "-f", folder);
+  await show("apply", "-f", `${folder}/orders.yaml`);
   await show("wait", "--for=condition=Ready", "whe/orders");
 
   const token = await cluster.token("default", "publisher");

@@ -15,6 +15,8 @@ const duration = text.regex(DURATION_PATTERN);
 const SIZE = "\\d+(\\.\\d+)?([kKMGT]|[KMGT]i)?";
 const size = text.regex(new RegExp(`^${SIZE}$`));
 
+const ingress = section({ enabled: flag, host: text, className: text, tlsSecretName: text, annotations: strings });
+
 const values = section({
   global: anyObject,
   image: section({
@@ -32,6 +34,7 @@ const values = section({
   allowHttp: flag,
   allowHost: z.array(text.regex(/^(\*|(\*\.)?[\w-]+(\.[\w-]+)*\.?)$/)),
   allowNetwork: z.array(text.regex(/^(\d+(\.\d+){3}|[0-9a-fA-F.]*:[0-9a-fA-F:.]*)(\/\d+)?$/)),
+  allowForCustomers: flag,
   proxyUrl: text.regex(/^(https?:\/\/[^@\s]+)?$/),
   proxyBypass: z.array(text),
   proxyResolves: flag,
@@ -63,7 +66,8 @@ const values = section({
     handover: flag,
   }),
   service: section({ port, sourcePort: port, annotations: strings }),
-  ingress: section({ enabled: flag, host: text, className: text, tlsSecretName: text, annotations: strings }),
+  ingress,
+  portal: section({ enabled: flag, port, ingress }),
   tls: section({ secretName: text }),
   caBundle: section({ configMapName: text, key: text.min(1) }),
   networkPolicy: section({
@@ -71,6 +75,7 @@ const values = section({
     apiFrom: objects,
     metricsFrom: objects,
     sourcesFrom: objects,
+    portalFrom: objects,
     egress: objects,
   }),
   crds: section({ install: flag }),

@@ -1,5 +1,5 @@
 // What `npm start` and `npm run demo:cluster` have in common.
-import { readFileSync, writeFileSync } from "node:fs";
+import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Cleanup } from "../test/support/cleanup.js";
 import { freePort } from "../test/support/ports.js";
@@ -21,6 +21,7 @@ export async function quickstart(cleanup: Cleanup): Promise<{ folder: string; po
   const port = await freePort(9000);
   if (port === 9000) return { folder: QUICKSTART, port };
   const folder = cleanup.folder();
+  cpSync(QUICKSTART, folder, { recursive: true });
   writeFileSync(
     join(folder, "orders.yaml"),
     readFileSync(`${QUICKSTART}/orders.yaml`, "utf8").replace(":9000", `:${port}`),

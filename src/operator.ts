@@ -1,11 +1,14 @@
 import type { Logger } from "pino";
 import { Namespaces } from "./controller/cluster/namespaces.js";
 import { openCluster } from "./controller/cluster/open.js";
-import { endpointController } from "./controller/endpoints/controller.js";
+import { type EndpointController, endpointController } from "./controller/endpoints/controller.js";
 import { FilterCounter } from "./controller/endpoints/filter-counter.js";
 import { Requests } from "./controller/endpoints/requests.js";
 import { eventTypeController } from "./controller/event-types/controller.js";
 import { Leadership } from "./controller/leadership.js";
+import { customerController, portalController } from "./controller/portals/controller.js";
+import { Registry } from "./controller/portals/registry.js";
+import { PortalWriter } from "./controller/portals/writer.js";
 import { KeyGenerator } from "./controller/secrets/key-generator.js";
 import { Secrets } from "./controller/secrets/secrets.js";
 import { type SourceController, sourceController } from "./controller/sources/controller.js";
@@ -51,11 +54,15 @@ import { sourceRoutes } from "./interfaces/api/routes/sources.js";
 import type { Config } from "./interfaces/cli/flags.js";
 import { consoleRoutes } from "./interfaces/console/routes.js";
 import { Metrics } from "./interfaces/metrics/metrics.js";
+import { portalApi } from "./interfaces/portal/api/routes.js";
+import { portalPageRoutes } from "./interfaces/portal/page-routes.js";
 import {
   CLUSTER_WEBHOOK_WATCH,
   endpointKind,
   KUBERNETES_EVENT,
+  WEBHOOK_CUSTOMER,
   WEBHOOK_EVENT_TYPE,
+  WEBHOOK_PORTAL,
   WEBHOOK_SOURCE,
   WEBHOOK_WATCH,
 } from "./resources/kinds.js";
@@ -99,10 +106,12 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
       metrics.attempted(key, job, outcome);
     },
   });
-  const sink = new Sink({
+  const registry = new Registry();
+  const sink: Sink = new Sink({
     table,
     store,
     namespaceRate: config.namespaceRate,
+    catchUp: (namespace) => registry.first(namespace) && writer.catchUp(namespace),
     onStored: (receipts, submissions) => {
       dispatcher.offer(receipts, submissions);
       metrics.stored(receipts, submissions);
@@ -117,7 +126,8 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
   };
 
   // From resources to the table, and back to status.
-  const synced = (): boolean => endpoints.synced && sources.synced && eventTypes.synced && known.synced;
+  const synced = (): boolean =>
+    endpoints.synced && sources.synced && eventTypes.synced && customers.synced && known.synced;
   const inCharge = (): boolean => synced() && endpoints.inCharge;
   const leadership = new Leadership(
     peers,
@@ -152,8 +162,23 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     makeTest: (key, wish) => testSubmission(key, wish, sink.catalogue),
   });
   const rules = { policy, maxBatchBytes: config.maxEventSize, canMail: smtpUrl !== undefined };
+  let nowListening = (): void => {};
+  const listening = new Promise<void>((resolve) => (nowListening = resolve));
+  const portals = portalController({
+    ...shared,
+    registry,
+    rules,
+    endpoints: (): EndpointController => endpoints,
+    openPort: () => listening.then(() => listeners.openPortal?.()).then(() => undefined, messageOf),
+  });
   const { endpoints, storeWatch } = endpointController({
     ...shared,
+    portals: {
+      get synced() {
+        return portals.synced;
+      },
+      of: (namespace) => registry.portal(namespace)?.spec,
+    },
     rules,
     requests,
     deletionGraceMs: config.deletionGrace,
@@ -161,6 +186,12 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
   const sourceCounter = new SourceCounter(store, log, (key) => sources.report(key, "routine"));
   const sources: SourceController = sourceController(shared, sourceCounter);
   const eventTypes = eventTypeController(shared, sink.catalogue);
+  const customers = customerController(shared, registry, portals, endpoints);
+  const writer: PortalWriter = new PortalWriter({
+    ...shared,
+    isShared: config.handover || config.databaseUrl !== undefined,
+    loops: [customers, eventTypes, endpoints],
+  });
   const kubernetesEvents = new KubernetesEvents({
     ...shared,
     active: inCharge,
@@ -188,6 +219,8 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
       ({ loop }) => loop,
     ),
     sources.loop,
+    portals.loop,
+    customers.loop,
     watches.loop,
     watchRunner.loop,
     sourceCounter.loop,
@@ -200,7 +233,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
   for (const loop of loops) loop.start();
   dispatcher.start();
 
-  // The three ports.
+  // The ports.
   let stopping = false;
   const readiness = async (): Promise<string | undefined> => {
     if (stopping) return "shutting down";
@@ -218,18 +251,33 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     ...resourceRoutes("/sources", WEBHOOK_SOURCE, sources),
     ...resourceRoutes("/event-types", WEBHOOK_EVENT_TYPE, eventTypes),
     ...resourceRoutes("/watches", WEBHOOK_WATCH, watches, true),
+    ...resourceRoutes("/portals", WEBHOOK_PORTAL, portals),
+    ...resourceRoutes("/customers", WEBHOOK_CUSTOMER, customers),
     ...catalogueRoutes(sink.catalogue),
   ];
   const count = (key: string, news: Partial<SourceCounts>): void => {
     sourceCounter.count(key, news);
     metrics.filterFailed(WEBHOOK_SOURCE.kind, key, news.filter?.errors ?? 0);
   };
+  const svix = portalApi({
+    ...shared,
+    registry,
+    writer,
+    customers,
+    endpoints,
+    eventTypes,
+    rules,
+    synced,
+    ownUrl: () => listeners.portal?.url,
+  });
   const routes = {
     api: [
       ...api.flatMap((route) => guarded(route, { cluster, namespaces, synced })),
       openApiRoute(api),
       ...consoleRoutes(),
+      ...svix.api,
     ],
+    portal: [...svix.portal, ...portalPageRoutes(registry)],
     sources: sourceRoutes(
       new SourceIntake({ sources: sources.all(), counter: { count }, sink, store, maxBytes: config.maxEventSize }),
       synced,
@@ -243,17 +291,32 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
   const ports = await listeners.open(routes, budgetBytes, (port, status, namespace) =>
     metrics.refused(port, status, namespace),
   );
-  log.info({ version: VERSION, api: ports.api.url, sources: ports.sources.url, probes: ports.probes.url }, "listening");
+  log.info(
+    {
+      version: VERSION,
+      api: ports.api.url,
+      sources: ports.sources.url,
+      probes: ports.probes.url,
+      portal: listeners.portal?.url,
+    },
+    "listening",
+  );
+  nowListening();
 
   return {
     stop: async () => {
       stopping = true;
       const grace = config.shutdownGrace;
       if (peers.accompanied)
-        await Promise.all([ports.api, ports.sources].map((port) => port.sendClientsAway(Math.min(grace, LEAVING_MS))));
+        await Promise.all(
+          [ports.api, ports.sources, listeners.portal].map((port) =>
+            port?.sendClientsAway(Math.min(grace, LEAVING_MS)),
+          ),
+        );
       await Promise.all([
         ports.api.close(grace),
         ports.sources.close(grace),
+        listeners.portal?.close(grace),
         dispatcher.stop(grace),
         watchRunner.stop().then(() => leadership.resign()),
       ]);

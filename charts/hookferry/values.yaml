@@ -27,6 +27,7 @@ watchResources: [configmaps, pods, deployments.apps, statefulsets.apps, daemonse
 allowHttp: false
 allowHost: [] # crm.shop.svc, "*.shop.svc"
 allowNetwork: [] # 10.0.0.0/8
+allowForCustomers: false # lets those three hold for the endpoints that customers make in a portal, too
 
 # An egress proxy. For one with a password, set HOOKFERRY_PROXY_URL from a Secret in extraEnv instead.
 proxyUrl: ""
@@ -83,7 +84,19 @@ ingress:
   tlsSecretName: ""
   annotations: {}
 
-# Serves the API and the sources over HTTPS, from a kubernetes.io/tls Secret. A renewed certificate needs no restart.
+# Lets a WebhookPortal make customers' endpoints: the operator may then create and delete those, and their Secrets.
+portal:
+  enabled: false
+  port: 8083
+  # Exposes the portal's port, and nothing else.
+  ingress:
+    enabled: false
+    host: "" # webhooks.example.com
+    className: ""
+    tlsSecretName: ""
+    annotations: {}
+
+# Serves the API, the sources and the portal over HTTPS, from a kubernetes.io/tls Secret. A renewed certificate needs no restart.
 tls:
   secretName: ""
 
@@ -97,6 +110,7 @@ networkPolicy:
   apiFrom: [] # peers that may call the API; empty is every pod in the cluster
   metricsFrom: [] # peers that may scrape; empty is every pod in the cluster
   sourcesFrom: [] # peers that may post to sources; empty is anyone, since the API server and load balancers are no pods
+  portalFrom: [] # peers that may reach the portal; empty is anyone
   egress: [] # egress rules; empty leaves egress open
 
 crds:

@@ -25,3 +25,5 @@ data:
   resource.customizations.health.hookferry.dev_WebhookEventType: *health
   resource.customizations.health.hookferry.dev_WebhookWatch: *health
   resource.customizations.health.hookferry.dev_ClusterWebhookWatch: *health
+  resource.customizations.health.hookferry.dev_WebhookPortal: *health
+  resource.customizations.health.hookferry.dev_WebhookCustomer: *health

@@ -7,11 +7,11 @@ import type { Logger } from "pino";
 import { digestOf } from "../core/expressions/expression.js";
 import { isClusterKey, splitKey } from "../core/model/delivery.js";
 import { isFailing } from "../core/model/filter-health.js";
-import { Loop } from "../core/runtime/loop.js";
+import { Loop, pause } from "../core/runtime/loop.js";
 import type { Resolution } from "../endpoints/resolution.js";
 import type { ResourceType } from "../resources/kinds.js";
 import type { Resource } from "../resources/object.js";
-import { ResourceCache } from "./cluster/cache.js";
+import { type CacheListener, ResourceCache } from "./cluster/cache.js";
 import type { Cluster } from "./cluster/cluster.js";
 import type { FilterState, Reconciled, Reconciler } from "./reconciler.js";
 import type { KeyGenerator } from "./secrets/key-generator.js";
@@ -96,6 +96,23 @@ export class ReconcileLoop<Resolved extends Resolution, Stored = never> {
 
   has(key: string): boolean {
     return this.cacheOf(key).get(key) !== undefined;
+  }
+
+  /** As the watch last brought it. */
+  resource(key: string): Resource | undefined {
+    return this.cacheOf(key).get(key);
+  }
+
+  /** Tells `listener` of every namespaced resource that there is, and of each change from now on. */
+  onChange(listener: CacheListener<Resource>): void {
+    this.local.onChange(listener);
+    for (const key of this.local.keys()) listener(key, this.local.get(key), undefined);
+  }
+
+  /** Resolves once what waits now has been resolved. Keys are taken in order, so that is when the last one has. */
+  async flush(signal: AbortSignal): Promise<void> {
+    const last = [...this.dirty].at(-1);
+    while (last !== undefined && this.dirty.has(last) && !signal.aborted) await pause(1);
   }
 
   /** What each resource's spec and Secrets came to. */
@@ -204,7 +221,8 @@ export class ReconcileLoop<Resolved extends Resolution, Stored = never> {
 
   private async step(): Promise<number | undefined> {
     const { reconciler, options } = this;
-    if (!this.local.synced || !this.clusterWide.synced || !options.secrets.cache.synced) return 20;
+    if (!this.local.synced || !this.clusterWide.synced || !options.secrets.cache.synced || reconciler.waits?.())
+      return 20;
     const leading = options.leads();
     if (!leading) this.term = "none";
     if (!this.unseen || (leading && this.term === "none")) {

@@ -39,6 +39,8 @@ export interface Reconciler<Resolved extends Resolution, Stored = never> {
   readonly clusterKind?: ResourceType;
   /** Hookferry runs without this kind while its CRD, or the right to read it, is missing, as after an upgrade by hand. */
   readonly optional?: boolean;
+  /** True until another kind, which `resolve` depends on, has been read. */
+  waits?(): boolean;
   /** Adds what is learnt only once a resource is in use. Undefined holds its status back until `report` is called. */
   refine?(item: Reconciled<Resolved>): Resolved | undefined;
   status?(item: Reconciled<Resolved>, stored: Stored | undefined): OwnStatus;

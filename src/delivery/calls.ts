@@ -6,6 +6,7 @@ import { gateOf } from "../core/model/activity.js";
 import { type EndpointKey, freshDelivery, type QueuedDelivery } from "../core/model/delivery.js";
 import type { WebhookEvent } from "../core/model/event.js";
 import { covers } from "../core/model/event-types.js";
+import { whyNotFor } from "../core/model/subscription.js";
 import { pause } from "../core/runtime/loop.js";
 import { badField, Problem, tryLater } from "../core/runtime/problem.js";
 import { applyFilter } from "../endpoints/filter.js";
@@ -79,6 +80,8 @@ export class Calls {
     if (!covers(subscription?.eventTypes ?? [], event.type)) {
       throw new Problem(422, "is not among the endpoint's spec.eventTypes", { field: "type" });
     }
+    const stranger = subscription && whyNotFor(subscription, event);
+    if (stranger) throw new Problem(422, stranger);
     if (policy.perSubjectLimit && !event.subject)
       throw badField("subject", "is required, because the endpoint has spec.call.perSubjectLimit");
     const filtered = await sender.filter?.inTurn(worker.signal, (filter) => applyFilter(filter, eventScope(event)));

@@ -1,7 +1,14 @@
 import type { FieldPath, FieldProblem } from "../resources/parse.js";
 
 export type ConfigReason =
-  "InvalidSpec" | "DestinationRefused" | "SecretNotFound" | "SecretInvalid" | "KindNotFound" | "Forbidden";
+  | "InvalidSpec"
+  | "DestinationRefused"
+  | "SecretNotFound"
+  | "SecretInvalid"
+  | "KindNotFound"
+  | "Forbidden"
+  | "PortalNotReady"
+  | "Conflict";
 
 /** Why a resource cannot be used as it stands. The message never holds a Secret's value. */
 export class ConfigError extends Error implements FieldProblem {

@@ -9,7 +9,12 @@ export interface Allowances {
   readonly allowNetwork: readonly string[];
   /** Host names, or `*.suffix`. */
   readonly allowHost: readonly string[];
+  /** They hold for the endpoints that customers make, too. */
+  readonly allowForCustomers?: boolean;
 }
+
+const NO_EXCEPTIONS: Allowances = { allowHttp: false, allowNetwork: [], allowHost: [], allowForCustomers: true };
+const CUSTOMERS_TOO = ", and since a customer made this endpoint, with --allow-for-customers (allowForCustomers: true)";
 
 /** Inside the IPv6 global unicast block, ipaddr.js knows the special ranges. Outside it, nothing is public. */
 const GLOBAL_UNICAST = ipaddr.IPv6.parseCIDR("2000::/3");
@@ -51,8 +56,20 @@ export function matchesHost(pattern: string, host: string): boolean {
 export class DestinationPolicy {
   private readonly networks: readonly [Address, number][];
 
-  constructor(private readonly allowed: Allowances) {
+  /** For the endpoints that customers make in a portal. */
+  readonly forCustomers: DestinationPolicy;
+
+  /** `also` ends each piece of advice. */
+  constructor(
+    private readonly allowed: Allowances,
+    private readonly also = "",
+  ) {
     this.networks = allowed.allowNetwork.map(ipaddr.parseCIDR);
+    this.forCustomers = allowed.allowForCustomers ? this : new DestinationPolicy(NO_EXCEPTIONS, CUSTOMERS_TOO);
+  }
+
+  get allowsHttp(): boolean {
+    return this.allowed.allowHttp;
   }
 
   /** What can be refused without a DNS lookup. */
@@ -61,7 +78,7 @@ export class DestinationPolicy {
     const literal = ipaddr.isValid(host) ? host : matchesHost("*.localhost", `.${host}`) ? "127.0.0.1" : undefined;
     const refusals = [
       url.protocol === "http:" && !this.allowed.allowHttp
-        ? "plain HTTP is refused; use https://, or run Hookferry with --allow-http (chart value allowHttp: true)"
+        ? `plain HTTP is refused; use https://, or run Hookferry with --allow-http (chart value allowHttp: true)${this.also}`
         : undefined,
       literal === undefined ? undefined : this.checkAddress(host, literal, secret),
     ];
@@ -96,7 +113,7 @@ export class DestinationPolicy {
     const subject = secret ? "the URL's host" : host;
     return (
       `${subject} ${isLiteral ? "is not a public address" : "resolves to an address that is not public"}; ` +
-      `to allow it, run Hookferry with ${flag} ${narrowest} (chart value ${value}: ["${narrowest}"])`
+      `to allow it, run Hookferry with ${flag} ${narrowest} (chart value ${value}: ["${narrowest}"])${this.also}`
     );
   }
 }

@@ -15,6 +15,8 @@ export interface Destination {
   readonly tls: SecureContext | undefined;
   /** The user name and password that the URL had, as an `Authorization` header. */
   readonly authorization?: string;
+  /** In place of the operator's own. */
+  readonly policy?: DestinationPolicy;
 }
 
 const NOT_A_URL = "is not an https:// or http:// URL";

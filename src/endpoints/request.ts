@@ -12,6 +12,8 @@ export interface Payload extends BodyForm {
   readonly sortKeys: boolean;
   readonly encoding?: "json" | "form" | "text";
   readonly contentType?: string;
+  /** A message of the Svix-compatible API goes without the envelope. */
+  readonly bareMessages?: boolean;
 }
 
 export interface RequestLine {
@@ -75,5 +77,6 @@ export function resolvePayload(spec: EndpointSpec, isCluster: boolean, expressio
     throw specError(["payload", "encoding"], `${encoding} needs a transform that gives ${wanted}${other}`);
   }
   const compiled = expressions.compile(transform, ["payload", "transform"]);
-  return { format, withNamespace: isCluster, transform: compiled, sortKeys, encoding, contentType };
+  const bareMessages = spec.customer !== undefined && format === "envelope" && !transform && !spec.batch;
+  return { format, bareMessages, withNamespace: isCluster, transform: compiled, sortKeys, encoding, contentType };
 }

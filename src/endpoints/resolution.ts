@@ -7,5 +7,10 @@ export interface Resolution {
   /** A change to any of these Secrets has the resource resolved again. */
   readonly secretNames?: ReadonlySet<string>;
   /** A Secret that Hookferry generates if it is missing, with the field of the spec that it is for. */
-  readonly generatedKey?: { readonly name: string; readonly field: string; readonly scheme: string };
+  readonly generatedKey?: {
+    readonly name: string;
+    readonly field: string;
+    readonly scheme: string;
+    readonly key?: string;
+  };
 }

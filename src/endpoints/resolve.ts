@@ -1,3 +1,4 @@
+import { z } from "zod";
 import { durationMs } from "../core/formats/duration.js";
 import { isKubernetesPattern } from "../core/model/event-types.js";
 import type { Subscription } from "../core/model/subscription.js";
@@ -21,18 +22,21 @@ export interface Resolved extends Resolution {
   readonly cannotMail?: boolean;
 }
 
+const AUDIENCE = z.object({ customer: endpointSpec.shape.customer, channels: endpointSpec.shape.channels });
+
 /** Reads as much as it can of a broken spec, so that the endpoint goes on collecting. */
 function subscriptionOf(spec: unknown, isCluster: boolean): Subscription | undefined {
-  const { eventTypes, filter, dedupe, namespaceSelector } = (spec ?? {}) as Record<string, unknown>;
+  const { eventTypes, customer, channels, filter, dedupe, namespaceSelector } = (spec ?? {}) as Record<string, unknown>;
   const { shape } = clusterEndpointSpec;
   const types = shape.eventTypes.safeParse(eventTypes);
   const selector = parseFields(shape.namespaceSelector, (isCluster && namespaceSelector) || undefined, []);
   // An empty filter does not compile, so events wait for the real one.
   const source = filter === undefined || filter === null ? undefined : (shape.filter.safeParse(filter).data ?? "");
+  const whose = parseFields(AUDIENCE, { customer, channels }, []).value;
   const repeats = shape.dedupe.safeParse(dedupe).data;
   const held = repeats && { key: repeats.key, windowMs: durationMs(repeats.window) };
-  return types.success && !selector.problems
-    ? { eventTypes: types.data, filter: source, dedupe: held, namespaceSelector: selector.value }
+  return types.success && whose && !selector.problems
+    ? { eventTypes: types.data, ...whose, filter: source, dedupe: held, namespaceSelector: selector.value }
     : undefined;
 }
 

@@ -25,6 +25,7 @@ export interface CallPolicy {
 
 /** Everything that sending to one endpoint takes. It never changes: an edit makes a new one. */
 export interface Sender {
+  readonly customer: string | undefined;
   readonly destination: Destination;
   readonly headers: readonly EndpointHeader[];
   readonly signer: Signer;
@@ -55,6 +56,8 @@ export interface Sender {
 /** What the operator's flags mean for every endpoint. */
 export interface OperatorRules {
   readonly policy: DestinationPolicy;
+  /** For the endpoint's own URL, where that is not trusted as much as the rest of its spec. */
+  readonly ownPolicy?: DestinationPolicy;
   readonly maxBatchBytes: number;
   readonly canMail?: boolean;
 }
@@ -67,7 +70,7 @@ export function resolveSender(
   { name, isCluster }: { readonly name: string; readonly isCluster: boolean },
   spec: EndpointSpec,
   secrets: SecretReader,
-  { policy, maxBatchBytes }: OperatorRules,
+  { policy, ownPolicy, maxBatchBytes }: OperatorRules,
 ): Sender {
   const { batch, call, rateLimit } = spec;
   const responseVariables = batch ? RESPONSE_VARIABLES : SINGLE_RESPONSE_VARIABLES;
@@ -76,6 +79,7 @@ export function resolveSender(
   const success = compileField(spec.success, ["success"], responseVariables, "bool");
   compileField(spec.dedupe?.key, ["dedupe", "key"], FILTER_VARIABLES, "any");
   const parts = {
+    customer: spec.customer,
     signer,
     headers: resolveHeaders(spec, secrets, signer.headers, expressions),
     timestampFormat: spec.signing.timestampFormat,
@@ -102,7 +106,7 @@ export function resolveSender(
     aws: secrets.later(() => resolveAws(spec, secrets), undefined),
     oauth: secrets.later(() => resolveOAuth(spec, secrets, policy), undefined),
   };
-  const destination = resolveDestination(spec, secrets, policy);
+  const destination = { ...resolveDestination(spec, secrets, ownPolicy ?? policy), policy: ownPolicy };
   secrets.finish();
   return { ...parts, destination };
 }

@@ -29,6 +29,8 @@ export interface Signer {
   /** The lower-case names of the headers that the scheme needs for itself. */
   readonly headers: readonly string[];
   readonly publicKey?: string;
+  /** It is Standard Webhooks, which Svix sends under a second set of names too. */
+  readonly isStandard?: boolean;
 }
 
 /** Where the signing key is kept, or undefined if nothing is signed. */
@@ -105,6 +107,7 @@ export function resolveSigner(
         ["webhook-signature", keys.map(({ sign }) => sign({ id, timestamp, body })).join(" ")],
       ],
       headers: ["webhook-id", "webhook-timestamp", "webhook-signature"],
+      isStandard: true,
       publicKey: scheme === "standard-ed25519" && keys[0] ? publicKeyText(keys[0].text) : undefined,
     };
   }

@@ -1,13 +1,14 @@
 import type { Expression, Scope } from "../core/expressions/expression.js";
 import { eventScope } from "../core/expressions/scopes.js";
 import { shorten } from "../core/formats/text.js";
-import { type EndpointKey, splitKey } from "../core/model/delivery.js";
+import { type EndpointKey, isClusterKey, splitKey } from "../core/model/delivery.js";
 import type { EventHead, WebhookEvent } from "../core/model/event.js";
 import { originOf } from "../core/model/event.js";
 import { covers, isKubernetesPattern, patternsMatching, reservedFamily } from "../core/model/event-types.js";
 import type { FilterHealth } from "../core/model/filter-health.js";
 import { type Labels, selects, selectsAll } from "../core/model/selector.js";
 import type { Subscription, Target } from "../core/model/subscription.js";
+import { whyNotFor } from "../core/model/subscription.js";
 import { compileDedupe, type Deduper } from "./dedupe.js";
 import { applyFilter, compileFilter, type FilterResult, healthOf } from "./filter.js";
 import type { Sender } from "./sender.js";
@@ -24,15 +25,19 @@ export interface Entry extends Endpoint {
   readonly dedupe: Deduper | undefined;
 }
 
+/** No customer's id has a line break in it. */
+const ownerOf = (namespace: string, customer?: string): string =>
+  customer === undefined ? namespace : `${namespace}\n${customer}\n`;
+
 function indexEntries({ key, subscription }: Endpoint): string[] {
-  const { namespace } = splitKey(key);
-  return subscription.eventTypes.map((pattern) => `${namespace} ${pattern}`);
+  const owner = ownerOf(splitKey(key).namespace, subscription.customer);
+  return subscription.eventTypes.map((pattern) => `${owner} ${pattern}`);
 }
 
 /** The endpoints as this process knows them. Matching costs the same however many there are. */
 export class EndpointTable {
   private readonly endpoints = new Map<EndpointKey, Entry>();
-  /** By namespace and event type pattern. */
+  /** By namespace, customer and event type pattern. */
   private readonly index = new Map<string, Set<Entry>>();
   private readonly listeners: ((key: EndpointKey) => void)[] = [];
 
@@ -88,6 +93,8 @@ export class EndpointTable {
     const endpoint = this.endpoints.get(key);
     if (!endpoint) return "spec.eventTypes cannot be read";
     const { subscription, filter } = endpoint;
+    const stranger = whyNotFor(subscription, event);
+    if (stranger) return stranger;
     if (!covers(subscription.eventTypes, event.type)) {
       const reserved = subscription.eventTypes.includes("*") ? `; * leaves out ${reservedFamily(event.type)}` : "";
       return `spec.eventTypes (${shorten(subscription.eventTypes.join(", "), 200)}) does not cover ${event.type}${reserved}`;
@@ -106,12 +113,16 @@ export class EndpointTable {
   /** Each endpoint once, however many of its patterns match. */
   match(event: WebhookEvent): Target[] {
     const matches = new Set<Entry>();
+    const owners = this.namespaces.has("") ? [event.namespace, ""] : [event.namespace];
+    if (event.customer !== undefined) owners.push(...owners.map((namespace) => ownerOf(namespace, event.customer)));
     for (const pattern of patternsMatching(event.type)) {
-      for (const namespace of this.namespaces.has("") ? [event.namespace, ""] : [event.namespace]) {
-        for (const endpoint of this.index.get(`${namespace} ${pattern}`) ?? []) {
-          const since = isKubernetesPattern(pattern) ? endpoint.subscription.since?.[pattern] : undefined;
+      for (const owner of owners) {
+        for (const endpoint of this.index.get(`${owner} ${pattern}`) ?? []) {
+          const { key, subscription } = endpoint;
+          const since = isKubernetesPattern(pattern) ? subscription.since?.[pattern] : undefined;
           if (since !== undefined && Date.parse(event.timestamp) < since) continue;
-          if (namespace !== "" || this.selectsNamespace(endpoint.subscription, originOf(event))) matches.add(endpoint);
+          if (subscription.channels && whyNotFor(subscription, event)) continue;
+          if (!isClusterKey(key) || this.selectsNamespace(subscription, originOf(event))) matches.add(endpoint);
         }
       }
     }

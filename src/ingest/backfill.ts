@@ -3,6 +3,7 @@ import { eventScope } from "../core/expressions/scopes.js";
 import { plural } from "../core/formats/text.js";
 import { type EndpointKey, splitKey } from "../core/model/delivery.js";
 import { originOf } from "../core/model/event.js";
+import { whyNotFor } from "../core/model/subscription.js";
 import { pause } from "../core/runtime/loop.js";
 import { Problem } from "../core/runtime/problem.js";
 import { applyFilter } from "../endpoints/filter.js";
@@ -73,12 +74,18 @@ export class Backfill {
       );
     const before = published();
     const { eventTypes } = subscription;
-    const missed = await store.missed(key, { ...request, eventTypes, withData: filter !== undefined });
+    const { customer = subscription.customer } = request;
+    const missed = await store.missed(key, { ...request, customer, eventTypes, withData: filter !== undefined });
     passedOver.leftOut += missed.leftOut;
     passedOver.untraced += missed.untraced;
     const seqs: number[] = [];
     for (const event of missed.events) {
-      if (isAbout(event, key) || !table.selectsNamespace(subscription, originOf(event))) continue;
+      if (
+        isAbout(event, key) ||
+        whyNotFor(subscription, event) ||
+        !table.selectsNamespace(subscription, originOf(event))
+      )
+        continue;
       while (filter?.restMs()) await pause(filter.restMs());
       const result = applyFilter(filter, eventScope(event));
       if (result.kind === "match") seqs.push(event.seq);

@@ -41,6 +41,7 @@ export function customResourceDefinition(kind: Kind): object {
           storage: true,
           subresources: { status: {} },
           additionalPrinterColumns: kind.columns,
+          selectableFields: kind.selectable?.map((jsonPath) => ({ jsonPath })),
           schema: {
             openAPIV3Schema: {
               type: "object",

@@ -118,3 +118,10 @@ export const mediaTypeField = withRules(
     "must be a media type such as application/xml",
   ),
 );
+
+export const MAX_CUSTOMER_LENGTH = 256;
+
+export const customerId = withRules(
+  text(MAX_CUSTOMER_LENGTH),
+  matching(/^[!-~]([ -~]*[!-~])?$/, "must be printable ASCII, with no space at either end"),
+);

@@ -2,6 +2,7 @@ import type { z } from "zod";
 import { clusterEndpointSpec, endpointSpec } from "./endpoint/spec.js";
 import { endpointStatus } from "./endpoint/status.js";
 import { eventTypeSpec, eventTypeStatus } from "./event-type.js";
+import { customerSpec, customerStatus, portalSpec, portalStatus } from "./portal.js";
 import { sourceSpec, sourceStatus } from "./source.js";
 import { clusterWatchSpec, watchSpec, watchStatus } from "./watch.js";
 
@@ -30,6 +31,8 @@ export interface Kind<Spec = unknown> extends ResourceType {
   readonly spec: z.ZodType<Spec>;
   readonly status: z.ZodType;
   readonly columns: readonly PrinterColumn[];
+  /** Fields for `--field-selector`. */
+  readonly selectable?: readonly string[];
 }
 
 const READY: PrinterColumn = {
@@ -49,6 +52,7 @@ export const WEBHOOK_ENDPOINT = {
   description: "A receiver of webhooks, and which of this namespace's events it gets.",
   spec: endpointSpec,
   status: endpointStatus,
+  selectable: [".spec.customer"],
   columns: [
     READY,
     { name: "Phase", type: "string", jsonPath: ".status.phase" },
@@ -58,6 +62,7 @@ export const WEBHOOK_ENDPOINT = {
     { name: "Last success", type: "date", jsonPath: ".status.lastSuccessTime" },
     AGE,
     LAST_ERROR,
+    { name: "Customer", type: "string", jsonPath: ".spec.customer", priority: 1 },
   ],
 } as const satisfies Kind;
 
@@ -140,6 +145,44 @@ export const CLUSTER_WEBHOOK_WATCH = {
   spec: clusterWatchSpec,
 } as const satisfies Kind;
 
+export const WEBHOOK_PORTAL = {
+  apiVersion: API_VERSION,
+  kind: "WebhookPortal",
+  plural: "webhookportals",
+  namespaced: true,
+  shortName: "whp",
+  description: "Lets this namespace's customers manage their own endpoints, through an API and a page.",
+  spec: portalSpec,
+  status: portalStatus,
+  columns: [
+    READY,
+    { name: "Customers", type: "integer", jsonPath: ".status.customers" },
+    { name: "Endpoints", type: "integer", jsonPath: ".status.endpoints" },
+    { name: "URL", type: "string", jsonPath: ".spec.publicUrl" },
+    AGE,
+    LAST_ERROR,
+  ],
+} as const satisfies Kind;
+
+export const WEBHOOK_CUSTOMER = {
+  apiVersion: API_VERSION,
+  kind: "WebhookCustomer",
+  plural: "webhookcustomers",
+  namespaced: true,
+  shortName: "whc",
+  description: "A customer that can be given a link to this namespace's portal.",
+  spec: customerSpec,
+  status: customerStatus,
+  selectable: [".spec.id"],
+  columns: [
+    READY,
+    { name: "Id", type: "string", jsonPath: ".spec.id" },
+    { name: "Display name", type: "string", jsonPath: ".spec.displayName" },
+    { name: "Endpoints", type: "integer", jsonPath: ".status.endpoints" },
+    AGE,
+  ],
+} as const satisfies Kind;
+
 export const KINDS: readonly Kind[] = [
   WEBHOOK_ENDPOINT,
   CLUSTER_WEBHOOK_ENDPOINT,
@@ -147,6 +190,8 @@ export const KINDS: readonly Kind[] = [
   WEBHOOK_EVENT_TYPE,
   WEBHOOK_WATCH,
   CLUSTER_WEBHOOK_WATCH,
+  WEBHOOK_PORTAL,
+  WEBHOOK_CUSTOMER,
 ];
 
 export const SECRET: ResourceType = { apiVersion: "v1", kind: "Secret", plural: "secrets", namespaced: true };

@@ -139,6 +139,7 @@ export const sourceSpec = z.strictObject({
         .describe("What goes through states, such as an alert. An id is then a repeat only of the series' latest."),
       keepRepeats: expression.optional().describe("Whether this item is an event even if it has come before."),
       subject: expression.optional().describe("The event's subject."),
+      customer: expression.optional().describe("The customer that the event is for."),
       data: expression.optional().describe("The event's data. Default: `item`."),
     })
     .optional()

@@ -119,6 +119,16 @@ const MIGRATIONS: readonly ((dialect: Dialect) => string)[] = [
   () => `
     CREATE TABLE series (key TEXT PRIMARY KEY, latest TEXT NOT NULL, stored_as TEXT NOT NULL, changed_at BIGINT NOT NULL);
     CREATE INDEX series_by_age ON series (changed_at);`,
+  () => `
+    ALTER TABLE events ADD COLUMN customer TEXT NOT NULL DEFAULT '';
+    CREATE UNIQUE INDEX events_by_identity ON events (id, namespace, source, customer);
+    DROP INDEX events_by_id;
+    CREATE INDEX events_by_customer ON events (namespace, customer, accepted_at, seq) WHERE orphan < 2 AND customer <> '';
+    ALTER TABLE deliveries ADD COLUMN customer TEXT;
+    CREATE INDEX deliveries_by_customer ON deliveries (customer, state, created_at, seq) WHERE customer <> '';
+    CREATE TABLE records (key TEXT PRIMARY KEY, owner TEXT NOT NULL, expires_at BIGINT NOT NULL, value TEXT NOT NULL);
+    CREATE INDEX records_by_owner ON records (owner, expires_at);
+    CREATE INDEX records_by_expiry ON records (expires_at);`,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;

@@ -4,10 +4,10 @@ import { sumFilterHealth } from "../core/model/filter-health.js";
 import { afterSending } from "../core/model/notice.js";
 import type { Database, Sql } from "./database.js";
 import { backfill, noteProgress, readMissed } from "./log/backfill.js";
-import { countDoomed, erase, findDoomed } from "./log/erase.js";
+import { countDoomed, erase, eraseAnswer, findDoomed } from "./log/erase.js";
 import { listEvents } from "./log/event-list.js";
-import { eventSources, listDeliveries, readDelivery, readEvent } from "./log/read.js";
-import { repair, repairable, repairMany, replayFor } from "./log/repair.js";
+import { countDeliveries, eventSources, listDeliveries, readAttempts, readDelivery, readEvent } from "./log/read.js";
+import { hurry, repair, repairable, repairMany, replayFor } from "./log/repair.js";
 import { typesBetween } from "./log/type-patterns.js";
 import type { Usage } from "./maintenance/maintenance.js";
 import { readNotices, waitingMail } from "./maintenance/outbox.js";
@@ -21,6 +21,7 @@ import { declare, markDeleted, markHandled, retire } from "./queue/lifecycle.js"
 import { beginCall, reserve, writeReservations } from "./queue/rate-limits.js";
 import { readUnsettled, settle } from "./queue/settle.js";
 import { type EndpointRow, type RowOf, readEndpoints, toRecord, toSendState, withEndpoints } from "./rows/endpoints.js";
+import { expireRecords, putRecord, readRecords } from "./rows/records.js";
 import { followSeries } from "./rows/series.js";
 import { addSourceCounts, readSourceCounts } from "./rows/source-counts.js";
 import { advanceWatch, dropWatch, openWatch, readWatchedObjects, type WatchStep } from "./rows/watches.js";
@@ -188,16 +189,23 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
     erase: async (which, now) => {
       for (;;) {
         const doomed = await db.read((sql) => findDoomed(sql, which));
-        const { seqs, endpoints } = doomed;
+        const { seqs, endpoints, next } = doomed;
         const cancelled =
           seqs.length && (await lockedAll(endpoints, (sql, rowOf) => erase(sql, rowOf, which, doomed, now)));
-        if (cancelled !== undefined) return { count: seqs.length, cancelled, endpoints };
+        if (cancelled !== undefined) return { count: seqs.length, cancelled, endpoints, next };
       }
     },
     erasable: (which) => db.read((sql) => countDoomed(sql, which)),
-    eventSources: (namespace, id) => db.read((sql) => eventSources(sql, namespace, id)),
-    event: (namespace, id, source, maxDataBytes) =>
-      db.read((sql) => readEvent(sql, namespace, id, source, maxDataBytes)),
+    eventSources: (namespace, id, customer) => db.read((sql) => eventSources(sql, namespace, id, customer)),
+    attempts: (seqs) => db.read((sql) => readAttempts(sql, seqs)),
+    countDeliveries: (key, filter) => db.read((sql) => countDeliveries(sql, key, filter)),
+    eraseAnswer: (seq, id) => db.transaction((sql) => eraseAnswer(sql, seq, id)),
+    hurry: (key, now, seq) => locked(key, (sql, row) => hurry(sql, row, now, seq)),
+    records: (which, now) => db.read((sql) => readRecords(sql, which, now)),
+    putRecord: (record, replacing, now) => db.transaction((sql) => putRecord(sql, record, replacing, now)),
+    expireRecords: (keys, at) => db.transaction((sql) => expireRecords(sql, keys, at)),
+    event: (namespace, id, source, maxDataBytes, customer) =>
+      db.read((sql) => readEvent(sql, namespace, id, source, maxDataBytes, customer)),
     repairOne: (action, key, seq, now, dryRun) =>
       dryRun
         ? db.read((sql) => repairable(sql, action, [seq]))

@@ -8,6 +8,7 @@ import type { SourceCounts } from "../core/model/source-counts.js";
 import type { Target } from "../core/model/subscription.js";
 import type { BackfillProgress, History } from "./log/history.js";
 import type { Maintenance } from "./maintenance/maintenance.js";
+import type { Records } from "./rows/records.js";
 import type { SeriesStep } from "./rows/series.js";
 import type { Watches } from "./rows/watches.js";
 
@@ -156,7 +157,7 @@ export interface LeaseChange {
 }
 
 /** A write resolves only once it is on disk. Arguments and results are plain data. */
-export interface Store extends History, Maintenance, Watches {
+export interface Store extends History, Maintenance, Records, Watches {
   /** Stores the events and their deliveries, all or nothing. */
   accept(submissions: readonly Submission[], now: number): Promise<Receipt[]>;
   /** One endpoint's due work. Claiming marks nothing as sent, so a crash can repeat a delivery but not lose one. */

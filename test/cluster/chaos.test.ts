@@ -3,7 +3,7 @@ import { chaos } from "../chaos/chaos.js";
 import { test } from "../support/cluster-rig.js";
 
 describe.concurrent("a short chaos run loses nothing, keeps order, and leaves status right", () => {
-  test("on three replicas and PostgreSQL", { timeout: 240_000 }, async ({ cluster }) => {
+  test("on three replicas and PostgreSQL", { timeout: 240_000, tags: ["long"] }, async ({ cluster }) => {
     const faults = ["receiver-reset", "pause-leader", "postgres-crash", "kill", "rolling-restart"] as const;
     const report = await chaos(cluster.access.tools, { store: "postgres", events: 1200, faults, seed: 1 });
     expect(report).toMatchObject({ broken: [], faults, lost: 0 });

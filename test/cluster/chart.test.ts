@@ -33,6 +33,8 @@ const EVERYTHING = {
   networkPolicy: { enabled: true, egress: [{ ports: [{ port: 443 }] }] },
   affinity: { podAntiAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [{ topologyKey: "zone" }] } },
   tolerations: [{ operator: "Exists" }],
+  allowForCustomers: true,
+  portal: { enabled: true, ingress: { enabled: true, host: "webhooks.example.com", tlsSecretName: "portal" } },
   dnsConfig: { options: [{ name: "ndots", value: "2" }] },
   hostAliases: [{ ip: "192.0.2.1", hostnames: ["crm.example"] }],
   priorityClassName: "system-cluster-critical",

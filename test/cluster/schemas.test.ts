@@ -32,7 +32,7 @@ const CASES = [
   [whe({ timeout: "0s" }), "must be between 1ms and 10m"],
   [whe({ timeout: "1d" }), "must be between 1ms and 10m"],
   [whe({ retry: { schedule: [], backoff: {} } }), "set at most one of schedule and backoff"],
-  [whe({ headers: [{ name: "X" }] }), "set exactly one of value, template and valueFrom"],
+  [whe({ headers: [{ name: "X" }] }), "set exactly one of value, template, expression and valueFrom"],
   [whe({ headers: [{ name: "X Y", value: "" }] }), "must be an HTTP header name"],
   [whe({ headers: [{ name: "X", value: "a\r\nb" }] }), "must be one line of ASCII"],
   [whe({ signing: { secretRef: { name: "other/name" } } }), "must be a Kubernetes name"],

@@ -19,7 +19,7 @@ const beside = (rig: Rig, { manifests, dataDir }: Local, ...flags: string[]) =>
   rig.operator(new Local(manifests, dataDir, [...ALLOW_LOOPBACK, "--handover", ...flags]));
 
 test("ten handovers under 200 publishes a second refuse nothing, lose nothing and keep order", {
-  tags: ["long"],
+  tags: ["alone"],
   timeout: 240_000,
 }, async ({ rig }) => {
   let hangNext = false;

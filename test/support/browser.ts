@@ -1,3 +1,6 @@
+import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { join } from "node:path";
 import { chromium, type Page } from "playwright-core";
 import type { Cleanup } from "./cleanup.js";
 import { onPath } from "./tools.js";
@@ -18,4 +21,42 @@ export async function openPage(cleanup: Cleanup): Promise<{ page: Page; complain
   page.on("pageerror", ({ message }) => complaints.push(message));
   page.on("console", (message) => /Content.Security|Trusted/i.test(message.text()) && complaints.push(message.text()));
   return { page, complaints };
+}
+
+const AXE = readFileSync(createRequire(import.meta.url).resolve("axe-core/axe.min.js"), "utf8");
+
+/**
+ * Fails on whatever axe finds, or on anything that is cut off at the side, on a phone and a desktop in both themes.
+ * With SCREENSHOTS set to a folder, it leaves a picture of each there.
+ */
+export async function checkPage(page: Page, name: string): Promise<void> {
+  const usual = page.viewportSize();
+  await page.waitForFunction(() => !document.body.textContent.includes("Loading…"));
+  if (!(await page.evaluate("'axe' in window"))) await page.evaluate(AXE);
+  for (const [width, colorScheme] of [
+    [375, "light"],
+    [375, "dark"],
+    [1440, "dark"],
+    [1440, "light"],
+  ] as const) {
+    await page.setViewportSize({ width, height: 800 });
+    await page.emulateMedia({ colorScheme });
+    const found = await page.evaluate(async () => {
+      const { violations } = await axe.run({ preload: false });
+      const tooWide = [document.documentElement, ...document.querySelectorAll(".scroll, dialog")].filter(
+        (each) => each.scrollWidth > each.clientWidth,
+      );
+      return [
+        ...violations.flatMap(({ id, nodes }) => nodes.map(({ target }) => `${id}: ${target}`)),
+        ...tooWide.map(({ tagName }) => `too wide: ${tagName}`),
+      ];
+    });
+    if (process.env.SCREENSHOTS)
+      await page.screenshot({
+        path: join(process.env.SCREENSHOTS, `${name}-${width}-${colorScheme}.png`),
+        fullPage: true,
+      });
+    if (found.length > 0) throw new Error(`${name} at ${width} px, ${colorScheme}:\n${found.join("\n")}`);
+  }
+  await page.setViewportSize(usual);
 }

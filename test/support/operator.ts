@@ -17,6 +17,7 @@ export class Operator {
   api = "";
   probes = "";
   sources = "";
+  portal = "";
   /** Sent unless a call names another. */
   token: string | undefined;
   /** Another release's, in place of this one. */
@@ -43,11 +44,12 @@ export class Operator {
 
   async launch(): Promise<this> {
     this.earlierLogs = this.logs;
-    const ports = ["--listen", "--probe-listen", "--source-listen"].flatMap((flag) => [flag, "127.0.0.1:0"]);
+    const portal = this.program === HOOKFERRY ? ["--portal-listen"] : [];
+    const ports = ["--listen", "--probe-listen", "--source-listen", ...portal].flatMap((flag) => [flag, "127.0.0.1:0"]);
     const [command, ...args] = [...this.launcher, process.execPath, this.program, "run", ...ports, ...this.args];
     this.child = new Child(command, args, { env: this.env });
-    const { api, probes, sources } = JSON.parse(await this.child.line(/"msg":"listening"/));
-    Object.assign(this, { api, probes, sources });
+    const { api, probes, sources, portal: portalUrl } = JSON.parse(await this.child.line(/"msg":"listening"/));
+    Object.assign(this, { api, probes, sources, portal: portalUrl });
     return this;
   }
 

@@ -15,11 +15,14 @@
 - --listen=:8080
 - --probe-listen=:8081
 - --source-listen=:8082
+{{- if (include "hookferry.portal" $ | fromYaml).enabled }}
+- --portal-listen=:8083
+{{- end }}
 {{- range .Values.watchNamespaces }}
 - --watch-namespace={{ . }}
 {{- end }}
 {{- /* Each of these values has the name of its flag. */}}
-{{- range list "allowHttp" "allowHost" "allowNetwork" "proxyUrl" "proxyBypass" "proxyResolves" "allowUnlabelledSecrets" "maxEventSize" "maxBacklog" "namespaceRate" "retention" "maxStoreSize" "deletionGrace" "shutdownGrace" "logLevel" }}
+{{- range list "allowHttp" "allowHost" "allowNetwork" "allowForCustomers" "proxyUrl" "proxyBypass" "proxyResolves" "allowUnlabelledSecrets" "maxEventSize" "maxBacklog" "namespaceRate" "retention" "maxStoreSize" "deletionGrace" "shutdownGrace" "logLevel" }}
 {{- $flag := printf "--%s" (kebabcase .) }}
 {{- $value := get $.Values . }}
 {{- if kindIs "slice" $value }}

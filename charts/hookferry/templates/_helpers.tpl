@@ -50,7 +50,7 @@ subjects:
 
 {{/* The kinds that live in a namespace, and that hookferry-editor may write. */}}
 {{- define "hookferry.kinds" -}}
-webhookendpoints, webhooksources, webhookeventtypes
+webhookendpoints, webhooksources, webhookeventtypes, webhookportals, webhookcustomers
 {{- end -}}
 
 {{/* shutdownGrace, and room for the preStop wait, for sending clients away and for closing the store. Dates are how a template reads a duration. */}}
@@ -83,4 +83,9 @@ kinds are served, and the releases without handover had no WebhookWatch.
 {{- else if and ($served.Has "hookferry.dev/v1/WebhookEndpoint") (not ($served.Has "hookferry.dev/v1/WebhookWatch")) -}}
 true
 {{- end -}}
+{{- end -}}
+
+{{/* The portal's values. Those that were kept from an earlier release lack the key. */}}
+{{- define "hookferry.portal" -}}
+{{ mergeOverwrite (dict "enabled" false "port" 8083 "ingress" (dict "enabled" false)) (.Values.portal | default dict) | toYaml }}
 {{- end -}}

@@ -82,6 +82,9 @@ spec:
             - {name: api, containerPort: 8080, protocol: TCP}
             - {name: probes, containerPort: 8081, protocol: TCP}
             - {name: sources, containerPort: 8082, protocol: TCP}
+            {{- if (include "hookferry.portal" $ | fromYaml).enabled }}
+            - {name: portal, containerPort: 8083, protocol: TCP}
+            {{- end }}
           # Ten minutes, for a migration of a large store.
           startupProbe:
             httpGet: {path: /healthz, port: probes}

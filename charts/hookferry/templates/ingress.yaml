@@ -1,9 +1,21 @@
-{{- with .Values.ingress }}
+{{- $portal := include "hookferry.portal" . | fromYaml }}
+{{- if and $portal.ingress.enabled (not $portal.enabled) }}
+{{- fail "portal.ingress.enabled needs portal.enabled" }}
+{{- end }}
+{{- $all := list
+  (dict "values" .Values.ingress "field" "ingress" "suffix" "" "path" "/v1/sources" "port" "sources")
+  (dict "values" $portal.ingress "field" "portal.ingress" "suffix" "-portal" "path" "/" "port" "portal") }}
+{{- range $one := $all }}
+{{- with $one.values }}
 {{- if .enabled }}
+---
 apiVersion: networking.k8s.io/v1
 kind: Ingress
 metadata:
-  {{- include "hookferry.metadata" $ | nindent 2 }}
+  name: {{ include "hookferry.name" $ }}{{ $one.suffix }}
+  namespace: {{ $.Release.Namespace | quote }}
+  labels:
+    {{- include "hookferry.labels" $ | nindent 4 }}
   {{- with .annotations }}
   annotations:
     {{- toYaml . | nindent 4 }}
@@ -18,12 +30,13 @@ spec:
       secretName: {{ quote .tlsSecretName }}
   {{- end }}
   rules:
-    - host: {{ required "ingress.host is needed when ingress.enabled is true" .host | quote }}
+    - host: {{ required (printf "%s.host is needed when %s.enabled is true" $one.field $one.field) .host | quote }}
       http:
         paths:
-          - path: /v1/sources
+          - path: {{ $one.path }}
             pathType: Prefix
             backend:
-              service: {name: {{ include "hookferry.name" $ }}, port: {name: sources}}
+              service: {name: {{ include "hookferry.name" $ }}, port: {name: {{ $one.port }}}}
+{{- end }}
 {{- end }}
 {{- end }}

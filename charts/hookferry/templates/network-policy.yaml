@@ -19,6 +19,12 @@ spec:
       {{- with .sourcesFrom }}
       from: {{ toJson . }}
       {{- end }}
+    {{- if (include "hookferry.portal" $ | fromYaml).enabled }}
+    - ports: [{port: portal}]
+      {{- with .portalFrom }}
+      from: {{ toJson . }}
+      {{- end }}
+    {{- end }}
   {{- with .egress }}
   egress:
     {{- toYaml . | nindent 4 }}

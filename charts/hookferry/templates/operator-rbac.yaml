@@ -42,6 +42,15 @@ rules:
   - apiGroups: [""]
     resources: [secrets]
     verbs: [get, list, watch, create, update]
+  {{- if (include "hookferry.portal" $ | fromYaml).enabled }}
+  # The operator changes only those that it has made for a portal, and labelled so.
+  - apiGroups: [hookferry.dev]
+    resources: [webhookendpoints, webhookcustomers, webhookeventtypes]
+    verbs: [create, update, delete]
+  - apiGroups: [""]
+    resources: [secrets]
+    verbs: [delete]
+  {{- end }}
   - apiGroups: [""]
     resources: [events]
     verbs: [create, list, watch]

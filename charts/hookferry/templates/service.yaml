@@ -18,6 +18,13 @@ spec:
       port: {{ .Values.service.sourcePort }}
       targetPort: sources
       appProtocol: {{ empty .Values.tls.secretName | ternary "http" "https" }}
+    {{- $portal := (include "hookferry.portal" $ | fromYaml) }}
+    {{- if $portal.enabled }}
+    - name: portal
+      port: {{ $portal.port }}
+      targetPort: portal
+      appProtocol: {{ empty .Values.tls.secretName | ternary "http" "https" }}
+    {{- end }}
     - name: probes
       port: 8081
       targetPort: probes

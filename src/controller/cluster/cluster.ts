@@ -5,6 +5,16 @@ import type { Mirror } from "./cache.js";
 /** The object was changed, made or removed by someone else first. */
 export class Conflict extends Error {}
 
+/** The cluster did not take a write. `status` is 0 if it gave no answer. */
+export class Refused extends Error {
+  constructor(
+    readonly status: number,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
 export interface WatchOptions {
   /** Empty means all. */
   readonly namespaces: readonly string[];
@@ -56,6 +66,12 @@ export interface Cluster {
   hasSecret(namespace: string, name: string): Promise<boolean>;
   /** Replaces the Secret if it has a `resourceVersion`, and creates it if not. Throws `Conflict` if that is stale. */
   writeSecret(secret: Secret): Promise<void>;
+  /** Like `writeSecret`, for what a portal makes. This and `remove` resolve to the version of the change, or throw `Refused`. */
+  save(type: ResourceType, resource: Resource): Promise<number>;
+  remove(type: ResourceType, resource: Resource): Promise<number>;
+  /** Whether this kind's watch has had every change up to that version. */
+  hasSeen(type: ResourceType, namespace: string, version: number): boolean;
+  mayCreate(type: ResourceType, namespace: string): Promise<boolean>;
   /** How to make a Secret usable here. */
   labelAdvice(namespace: string, name: string): string;
   recordEvent(type: ResourceType, resource: Resource, event: ClusterEvent): Promise<void>;

@@ -1,12 +1,15 @@
 import { createHash } from "node:crypto";
 import { durationMs } from "../../core/formats/duration.js";
 import type { Declaration, Declaring } from "../../core/model/declaration.js";
-import { type EndpointKey, isClusterKey } from "../../core/model/delivery.js";
+import { type EndpointKey, isClusterKey, splitKey } from "../../core/model/delivery.js";
 import type { Loop } from "../../core/runtime/loop.js";
 import { type Resolved, resolveEndpoint, withSince } from "../../endpoints/resolve.js";
 import type { OperatorRules } from "../../endpoints/sender.js";
+import { resolvePortalEndpoint } from "../../endpoints/template.js";
+import type { EndpointSpec } from "../../resources/endpoint/spec.js";
 import { CLUSTER_WEBHOOK_ENDPOINT, WEBHOOK_ENDPOINT } from "../../resources/kinds.js";
 import type { Resource } from "../../resources/object.js";
+import { isPortalMade, type PortalSpec } from "../../resources/portal.js";
 import type { EndpointRecord } from "../../store/store.js";
 import { type ControllerOptions, ReconcileLoop } from "../reconcile-loop.js";
 import { filterEvents } from "../status/filtering.js";
@@ -18,6 +21,7 @@ import { watchStore } from "./store-changes.js";
 export interface EndpointControllerOptions extends DeletionOptions, ControllerOptions {
   readonly rules: OperatorRules;
   readonly requests: Requests;
+  readonly portals: { readonly synced: boolean; of(namespace: string): PortalSpec | undefined };
 }
 
 interface Declared extends Resolved {
@@ -27,7 +31,12 @@ interface Declared extends Resolved {
 export type EndpointController = ReconcileLoop<Declared, EndpointRecord>;
 
 /** What the store is to remember. Where the spec cannot be read, what it last said stays. */
-function declarationOf(resource: Resource, resolved: Resolved, stored: Declaration | undefined): Declaring | undefined {
+function declarationOf(
+  resource: Resource,
+  resolved: Resolved,
+  stored: Declaration | undefined,
+  brand?: string,
+): Declaring | undefined {
   const { spec } = resolved;
   const subscription = resolved.subscription
     ? withSince(resolved.subscription, stored?.subscription, resource, Date.now())
@@ -38,6 +47,7 @@ function declarationOf(resource: Resource, resolved: Resolved, stored: Declarati
       specHash: spec ? createHash("sha256").update(JSON.stringify(spec)).digest("base64") : stored?.specHash,
       retentionMs: spec ? (spec.retention ? durationMs(spec.retention) : undefined) : stored?.retentionMs,
       emails: spec ? spec.notify?.emails : stored?.emails,
+      brand: spec ? brand : stored?.brand,
       leftovers: leftovers(resource),
     }
   );
@@ -48,14 +58,22 @@ export function endpointController(options: EndpointControllerOptions): {
   readonly endpoints: EndpointController;
   readonly storeWatch: Loop;
 } {
-  const { store, table, rules, requests, log } = options;
+  const { store, table, rules, requests, portals, log } = options;
   const deletions = new Deletions(options);
   const endpoints: EndpointController = new ReconcileLoop<Declared, EndpointRecord>(options, {
     kind: WEBHOOK_ENDPOINT,
     clusterKind: CLUSTER_WEBHOOK_ENDPOINT,
+    waits: () => !portals.synced,
     resolve: (key, resource, secrets, record) => {
-      const resolved = resolveEndpoint(resource, secrets, rules, isClusterKey(key));
-      const declaration = declarationOf(resource, resolved, record?.declaration);
+      const isCustomers = isPortalMade(resource) && !isClusterKey(key);
+      const portal = isCustomers ? portals.of(splitKey(key).namespace) : undefined;
+      const resolved = isCustomers
+        ? resolvePortalEndpoint(resource, portal, secrets, rules)
+        : resolveEndpoint(resource, secrets, rules, isClusterKey(key));
+      // Addresses in the template are the company's own.
+      const mailsCustomer = portal && (resource.spec as Partial<EndpointSpec>).notify !== undefined;
+      const brand = mailsCustomer ? (portal.branding?.name ?? "") : undefined;
+      const declaration = declarationOf(resource, resolved, record?.declaration, brand);
       const sender = resolved.spec?.suspend ? undefined : resolved.sender;
       deletions.cancel(key);
       if (declaration) table.set({ key, subscription: declaration.subscription, sender });

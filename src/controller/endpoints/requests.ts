@@ -152,6 +152,7 @@ export class Requests {
       type: resource.metadata.annotations?.[typeField] || undefined,
       typeField,
       batched: spec.batch !== undefined,
+      customer: spec.customer,
     };
     const test = this.options.makeTest(key, request);
     return { done: `Queued the test event ${test.event.id}.`, test };

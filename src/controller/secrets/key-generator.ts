@@ -14,6 +14,8 @@ export interface WantedKey {
   /** The part of the spec that the Secret is for. */
   readonly field: string;
   readonly scheme: string;
+  /** Default: `secret`. */
+  readonly key?: string;
 }
 
 interface Task extends WantedKey {
@@ -95,7 +97,7 @@ export class KeyGenerator {
     try {
       // Asking first keeps an operator that is waiting for a label from writing.
       if (!(await cluster.hasSecret(namespace, name))) {
-        const data = { secret: Buffer.from(generateKey(task.scheme)).toString("base64") };
+        const data = { [task.key ?? "secret"]: Buffer.from(generateKey(task.scheme)).toString("base64") };
         await cluster.writeSecret({ metadata: { namespace, name, labels: GENERATED_SECRET_LABELS }, data });
         log.info({ namespace, secret: name }, "generated a Secret");
         return;

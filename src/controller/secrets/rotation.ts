@@ -15,7 +15,21 @@ function isEd25519(base64: string): boolean {
   return Buffer.from(base64, "base64").toString().startsWith("whsk_");
 }
 
-/** Replaces a generated key, keeping the old one beside it for `overlapMs`. */
+/** The Secret with a new key, and the old one beside it for `overlapMs`. */
+export function rotated(secret: Secret, token: string, newKey: string, overlapMs: number): Secret {
+  const { metadata, data: { [KEY]: old = "", [PREVIOUS]: _older, ...others } = {} } = secret;
+  const key = Buffer.from(newKey).toString("base64");
+  // After a change to or from Ed25519, the old key is of no use to the scheme.
+  const previous = old !== "" && overlapMs > 0 && isEd25519(old) === isEd25519(key) ? { [PREVIOUS]: old } : undefined;
+  const annotations = {
+    ...metadata.annotations,
+    [ROTATED_FOR]: token,
+    [PREVIOUS_UNTIL]: isoTime(Date.now() + overlapMs),
+  };
+  return { ...secret, metadata: { ...metadata, annotations }, data: { ...others, ...previous, [KEY]: key } };
+}
+
+/** Replaces a generated key, once for each `token`. */
 export async function rotate(
   cluster: Cluster,
   secret: Secret,
@@ -23,21 +37,8 @@ export async function rotate(
   scheme: string,
   overlapMs: number,
 ): Promise<void> {
-  const { metadata, data: { [KEY]: old = "", [PREVIOUS]: _older, ...others } = {} } = secret;
-  if (metadata.annotations?.[ROTATED_FOR] === token) return;
-  const key = Buffer.from(generateKey(scheme)).toString("base64");
-  // After a change to or from Ed25519, the old key is of no use to the scheme.
-  const previous = old !== "" && isEd25519(old) === isEd25519(key) ? { [PREVIOUS]: old } : undefined;
-  const annotations = {
-    ...metadata.annotations,
-    [ROTATED_FOR]: token,
-    [PREVIOUS_UNTIL]: isoTime(Date.now() + overlapMs),
-  };
-  await cluster.writeSecret({
-    ...secret,
-    metadata: { ...metadata, annotations },
-    data: { ...others, ...previous, [KEY]: key },
-  });
+  if (secret.metadata.annotations?.[ROTATED_FOR] !== token)
+    await cluster.writeSecret(rotated(secret, token, generateKey(scheme), overlapMs));
 }
 
 /** When the old key of a rotation is to be removed, if there is one. */

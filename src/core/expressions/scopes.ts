@@ -5,7 +5,7 @@ import type { WebhookEvent } from "../model/event.js";
 import { originOf } from "../model/event.js";
 import type { Declarations, Scope } from "./expression.js";
 
-const EVENT = ["id", "type", "source", "subject", "timestamp", "namespace"];
+const EVENT = ["id", "type", "source", "subject", "customer", "timestamp", "namespace"];
 
 export const FILTER_VARIABLES: Declarations = { event: EVENT, data: undefined };
 export const TRANSFORM_VARIABLES: Declarations = { ...FILTER_VARIABLES, delivery: ["id"] };
@@ -40,9 +40,21 @@ function mapOf(fields: object): Map<string, unknown> {
   return new Map(Object.entries(fields));
 }
 
+/** `customer` reads as "" where there is none, and is then no key, so that printing the whole of `event` does not show it. */
+class EventValue extends Map<string, unknown> {
+  override get(key: string): unknown {
+    return super.get(key) ?? (key === "customer" ? "" : undefined);
+  }
+}
+// The library knows a value's type by its constructor.
+EventValue.prototype.constructor = Map;
+
 function eventValue(event: WebhookEvent): Map<string, unknown> {
   const { id, type, source = "", subject = "", timestamp } = event;
-  return mapOf({ id, type, source, subject, timestamp: new Date(timestamp), namespace: originOf(event) });
+  const value = new EventValue(
+    Object.entries({ id, type, source, subject, timestamp: new Date(timestamp), namespace: originOf(event) }),
+  );
+  return event.customer ? value.set("customer", event.customer) : value;
 }
 
 function dataValue({ data, isJson }: WebhookEvent): JsonValue | Uint8Array {

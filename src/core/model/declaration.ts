@@ -7,6 +7,8 @@ export interface Declaration {
   readonly specHash?: string;
   readonly retentionMs?: number;
   readonly emails?: readonly string[];
+  /** Of an endpoint that a customer made: the name that its mail goes under. */
+  readonly brand?: string;
 }
 
 /** Each is asked for with the annotation `hookferry.dev/<name>`, whose value is any new token. */

@@ -1,3 +1,11 @@
+export interface MessageFacts {
+  readonly eventId?: string;
+  /** A digest of the request's `Idempotency-Key`. */
+  readonly key?: string;
+  readonly channels?: readonly string[];
+  readonly tags?: readonly string[];
+}
+
 /** What travels with an event besides its attributes and data. */
 export interface EventContext {
   /** W3C trace context, passed on to receivers. */
@@ -9,6 +17,8 @@ export interface EventContext {
   readonly peer?: string;
   readonly forwardedFor?: string;
   readonly test?: boolean;
+  /** Of a message from the Svix-compatible API, which customers get as Svix would send it. */
+  readonly message?: MessageFacts;
   /** Of the object that a cluster watch reports on. The event itself is in no namespace, so no tenant sees it. */
   readonly objectNamespace?: string;
   /** Why its source's filter failed on it. Such an event goes to no endpoint unless a backfill asks for it. */
@@ -27,6 +37,7 @@ export interface EventHead {
   readonly type: string;
   readonly source?: string;
   readonly subject?: string;
+  readonly customer?: string;
   /** RFC 3339, in UTC. */
   readonly timestamp: string;
   readonly contentType: string;
@@ -50,6 +61,8 @@ export interface TestRequest {
   readonly typeField: string;
   readonly data?: Buffer;
   readonly batched: boolean;
+  /** The endpoint's. */
+  readonly customer: string | undefined;
 }
 
 // On the path of every event, objects are written out in full. V8 gives each result of `{ ...a, b }` a shape of its
@@ -61,17 +74,18 @@ export function headOf({
   type,
   source,
   subject,
+  customer,
   timestamp,
   contentType,
   isJson,
   context,
 }: EventHead): EventHead {
-  return { namespace, id, type, source, subject, timestamp, contentType, isJson, context };
+  return { namespace, id, type, source, subject, customer, timestamp, contentType, isJson, context };
 }
 
 export function wholeEvent(
-  { namespace, id, type, source, subject, timestamp, contentType, isJson, context }: EventHead,
+  { namespace, id, type, source, subject, customer, timestamp, contentType, isJson, context }: EventHead,
   data: Buffer,
 ): WebhookEvent {
-  return { namespace, id, type, source, subject, timestamp, context, contentType, isJson, data };
+  return { namespace, id, type, source, subject, customer, timestamp, context, contentType, isJson, data };
 }

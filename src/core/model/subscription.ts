@@ -1,13 +1,26 @@
+import { quote } from "../formats/text.js";
+import type { EventHead } from "./event.js";
 import type { LabelSelector } from "./selector.js";
 
 /** Which events an endpoint wants. It holds no secret, and is stored so that a deleted endpoint can keep collecting. */
 export interface Subscription {
   readonly eventTypes: readonly string[];
+  readonly customer?: string;
+  readonly channels?: readonly string[];
   readonly filter?: string;
   readonly dedupe?: { readonly key: string; readonly windowMs: number };
   readonly namespaceSelector?: LabelSelector;
   /** When each `k8s.` pattern was added. Kubernetes Events from before then are history. */
   readonly since?: Readonly<Record<string, number>>;
+}
+
+/** Why an event is not for this subscriber, whatever its type and its data. */
+export function whyNotFor({ customer, channels }: Subscription, event: EventHead): string | undefined {
+  if (customer !== undefined && event.customer !== customer)
+    return `spec.customer is ${quote(customer)}, and the event is for ${event.customer ? "another" : "no"} customer`;
+  if (channels && !event.context?.message?.channels?.some((channel) => channels.includes(channel)))
+    return "the event is in none of spec.channels";
+  return undefined;
 }
 
 export interface DedupeKey {

@@ -10,6 +10,7 @@ export const ED25519_SPKI_PREFIX = Buffer.from("302a300506032b6570032100", "hex"
 /** 32 random bytes, in the form that the scheme's own tools give them. */
 export function generateKey(scheme: string): string {
   const bytes = randomBytes(32);
+  if (scheme === "token") return `hfk_${bytes.toString("hex")}`;
   if (scheme === "standard") return `whsec_${bytes.toString("base64")}`;
   if (scheme === "standard-ed25519")
     return `whsk_${Buffer.concat([bytes, rawPublicKey(fromSeed(bytes))]).toString("base64")}`;

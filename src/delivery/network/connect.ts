@@ -24,12 +24,15 @@ export interface Route {
 /** Where a destination may be reached now. Throws if the policy allows it nowhere. */
 export async function routeTo(destination: Destination, egress: Egress): Promise<Route> {
   const { url } = destination;
-  const refusal = egress.policy.checkUrl(url, destination.secret);
+  const refusal = (destination.policy ?? egress.policy).checkUrl(url, destination.secret);
   if (refusal) throw new AttemptError(refusal);
   const { proxies } = egress;
   const port = portOf(url);
   // A proxy that is given a name looks it up anew, and could get an answer that the guard never saw.
   const byName = proxies?.resolves && proxies.forUrl(url, port);
+  // The proxy may let through what the exceptions allow, so a customer's name is checked here all the same.
+  if (byName && destination.policy && destination.policy !== egress.policy)
+    await vettedAddresses(destination, egress, "every");
   const addresses = byName ? [hostOf(url)] : await vettedAddresses(destination, egress);
   return { addresses, port, proxy: proxies?.forUrl(url, port, addresses) };
 }
@@ -63,16 +66,21 @@ function portOf(url: URL): number {
   return Number(url.port || (url.protocol === "https:" ? 443 : 80));
 }
 
-async function vettedAddresses({ url, secret }: Destination, { policy, network }: Egress): Promise<readonly string[]> {
+async function vettedAddresses(
+  { url, secret, policy: own }: Destination,
+  { policy, network }: Egress,
+  needed?: "every",
+): Promise<readonly string[]> {
   const host = hostOf(url);
   if (isIP(host)) return [host];
   const addresses = await network.resolve(host).catch((error: unknown) => {
     const cause = ["ENOTFOUND", "ENODATA"].includes(codeOf(error)) ? "no such host" : codeOf(error);
     throw new AttemptError(`DNS lookup of ${secret ? "the URL's host" : host} failed: ${cause}`);
   });
-  const refusals = addresses.map((address) => policy.checkAddress(host, address, secret));
+  const refusals = addresses.map((address) => (own ?? policy).checkAddress(host, address, secret));
   const allowed = addresses.filter((_, i) => refusals[i] === undefined);
-  if (allowed.length === 0) throw new AttemptError(refusals[0] ?? "DNS gave no address");
+  if (allowed.length < (needed ? addresses.length : 0) || allowed.length === 0)
+    throw new AttemptError(refusals.find(Boolean) ?? "DNS gave no address");
   return allowed;
 }
 

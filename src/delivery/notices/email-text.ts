@@ -2,6 +2,7 @@ import { plural, printable } from "../../core/formats/text.js";
 import { statusTime } from "../../core/formats/time.js";
 import { splitKey } from "../../core/model/delivery.js";
 import type { WaitingMail } from "../../store/maintenance/maintenance.js";
+import { explainFailure } from "./explanation.js";
 
 const ENDPOINTS_LISTED = 50;
 
@@ -32,12 +33,34 @@ function section(mail: WaitingMail): string {
   return lines.map((line) => printable(line)).join("\n");
 }
 
+/** A customer gives the address, and nothing shows that it is theirs. So the message holds no text that they chose. */
+function toCustomer(mails: readonly WaitingMail[], brand: string): { readonly subject: string; readonly text: string } {
+  const sections = mails.slice(0, ENDPOINTS_LISTED).map((mail) => {
+    const { failed, lastAt, lastFailure, health } = mail.digest;
+    const stopped = health?.kind === "endpoint.disabled";
+    return [
+      `Endpoint ${splitKey(mail.key).name.replace("ep-", "ep_")}: ${headline(mail)}, as of ${statusTime(lastAt)}`,
+      ...(failed > 0 && lastFailure ? [`  ${explainFailure(lastFailure.reason ?? "")}`] : []),
+      ...(stopped ? ["  Sending has stopped, and events are kept. Resume the endpoint when it works again."] : []),
+    ].join("\n");
+  });
+  const from = brand && ` from ${printable(brand)}`;
+  const closing =
+    "Your webhook settings show each attempt, and can send failed events again. You get this because your address is entered there.";
+  const isWell = mails.every(({ digest }) => digest.health?.kind === "endpoint.recovered");
+  return {
+    subject: `Webhooks${from} ${isWell ? "are arriving again" : "are not arriving"}`,
+    text: `${[...sections, closing].join("\n\n")}\n`,
+  };
+}
+
 /** One plain-text message about endpoints of one namespace. It holds no payload, URL or response. */
 export function composeEmail(mails: readonly [WaitingMail, ...WaitingMail[]]): {
   readonly subject: string;
   readonly text: string;
 } {
   const [first] = mails;
+  if (first.brand !== undefined) return toCustomer(mails, first.brand);
   const { namespace, name } = splitKey(first.key);
   const place = namespace ? `namespace ${namespace}` : "the cluster";
   const more = mails.length > ENDPOINTS_LISTED ? [`And ${mails.length - ENDPOINTS_LISTED} more.`] : [];

@@ -23,7 +23,7 @@ type Group = [WaitingMail, ...WaitingMail[]];
 function dueGroups(waiting: readonly WaitingMail[], now: number): [string, Group][] {
   const groups = new Map<string, Group>();
   for (const mail of waiting.filter((each) => (mailTimes(each)?.mayAt ?? 0) <= now)) {
-    const id = `${splitKey(mail.key).namespace} ${mail.emails.toSorted()}`;
+    const id = `${splitKey(mail.key).namespace} ${mail.emails.toSorted()}${mail.brand === undefined ? "" : ` ${mail.customer}`}`;
     if (!groups.get(id)?.push(mail)) groups.set(id, [mail]);
   }
   return [...groups].filter(([, group]) => group.some((mail) => (mailTimes(mail)?.dueAt ?? 0) <= now));

@@ -7,6 +7,7 @@ import type { Channel } from "../network/channels.js";
 import type { NoAnswer } from "../network/connections.js";
 import { type Answer, DRAIN_BYTES } from "../network/exchange.js";
 import { retryAfter, retryPolicy, verdictOf } from "../schedule/retry-backoff.js";
+import { formatFor } from "./body.js";
 import type { Contents } from "./evaluation.js";
 import { bytesForExcerpt, canMask, excerpt } from "./excerpt.js";
 import { requestHeaders } from "./headers.js";
@@ -97,6 +98,9 @@ export async function attempt(
   channel: Channel,
 ): Promise<Outcome & { readonly result?: Answer | NoAnswer }> {
   const { contents, sender, number, earlierAttempts, signal } = input;
+  // An endpoint can have been given to another customer while its deliveries waited.
+  if (sender.customer !== undefined && contents.events.some(({ customer }) => customer !== sender.customer))
+    return unsendable(number, "not sent, because the event is not for spec.customer");
   let built: BuiltRequest;
   try {
     for (const expression of sender.expressions)
@@ -122,7 +126,8 @@ export async function attempt(
       ? excerpt(answer.body, secrets)
       : Buffer.from(MASK)
     : undefined;
-  const { format, withNamespace, transform, sortKeys, encoding = "json" } = sender.payload;
+  const format = formatFor(contents.events[0], sender.payload);
+  const { withNamespace, transform, sortKeys, encoding = "json" } = sender.payload;
   const method = built.method === "POST" ? undefined : built.method;
   const body = built.body.logged ?? built.body.bytes;
   const followsFromEvent = !transform && !sortKeys && !contents.isBatch && encoding === "json" && method !== "GET";

@@ -36,11 +36,12 @@ function withData(fields: object, { data, isJson }: WebhookEvent): Buffer[] {
 }
 
 function asJson(event: WebhookEvent, { format, withNamespace }: Payload): Buffer[] {
-  const { id, type, timestamp, source, subject, contentType, context } = event;
+  const { id, type, timestamp, source, subject, customer, contentType, context } = event;
   const namespace = originOf(event);
   if (format === "raw") return event.isJson ? [event.data] : withData({}, event);
   const origin = withNamespace ? namespace : undefined;
-  if (format === "envelope") return withData({ id, type, timestamp, source, subject, namespace: origin }, event);
+  if (format === "envelope")
+    return withData({ id, type, timestamp, source, subject, customer, namespace: origin }, event);
   const attributes = {
     specversion: "1.0",
     id,
@@ -50,7 +51,10 @@ function asJson(event: WebhookEvent, { format, withNamespace }: Payload): Buffer
     time: timestamp,
     datacontenttype: contentType,
   };
-  return withData({ ...context?.extensions, ...attributes, ...(withNamespace && { namespace }) }, event);
+  return withData(
+    { ...(customer && { customer }), ...context?.extensions, ...attributes, ...(withNamespace && { namespace }) },
+    event,
+  );
 }
 
 function contentTypeOf({ isBatch, events: [event] }: Contents, { format }: Payload): string {
@@ -69,9 +73,14 @@ function encode(value: JsonValue, { encoding = "json", sortKeys }: Payload): Buf
   return Buffer.from(form.toString());
 }
 
-function untransformed(contents: Contents, payload: Payload): Body {
+export function formatFor(event: WebhookEvent, { format, bareMessages }: Payload): Payload["format"] {
+  return bareMessages && event.context?.message ? "raw" : format;
+}
+
+function untransformed(contents: Contents, given: Payload): Body {
   const { isBatch, events } = contents;
   const [event] = events;
+  const payload = given.bareMessages ? { ...given, format: formatFor(event, given) } : given;
   const { encoding = "json", sortKeys } = payload;
   if (encoding !== "json" && event.isJson)
     return { bytes: encode(parseJson(event.data), payload), contentType: payload.contentType ?? MEDIA_TYPES[encoding] };

@@ -33,7 +33,9 @@ function headerSafe(text: string): string {
 
 /** Signs anew for each attempt, since receivers refuse old timestamps. */
 export function requestHeaders(sender: Sender, parts: RequestParts): RequestHeaders {
-  const { deliveryId, attemptId, event, request } = parts;
+  const { attemptId, event, request } = parts;
+  const asSvix = sender.customer !== undefined && sender.signer.isStandard && event.context?.message && !parts.isBatch;
+  const deliveryId = asSvix ? event.id : parts.deliveryId;
   const { method, target, body } = request;
   const { destination, aws } = sender;
   const values: Placeholders = {
@@ -72,6 +74,8 @@ export function requestHeaders(sender: Sender, parts: RequestParts): RequestHead
   const signed = { method, url: destination.url.origin + target.path, body: body.bytes, header };
   // With the body, a signature is a request that anyone who reads the log could send again.
   for (const [name, value] of sender.signer.sign(values, signed)) set(name, value, MASK);
+  for (const name of asSvix ? ["id", "timestamp", "signature"] : [])
+    set(`svix-${name}`, header(`webhook-${name}`) ?? "", name === "signature" ? MASK : undefined);
   const sent = (): HeaderList => [...headers.values()].map(({ pair }) => pair);
   for (const [name, value] of aws ? awsHeaders(aws, destination.url, request, sent(), parts.now) : [])
     set(name, value, name === "X-Amz-Date" ? value : MASK);
@@ -79,6 +83,6 @@ export function requestHeaders(sender: Sender, parts: RequestParts): RequestHead
 }
 
 /** Some people write a credential straight into the spec. */
-function isCredential(header: string): boolean {
+export function isCredential(header: string): boolean {
   return /authorization|cookie|token|secret|password|api-?key/i.test(header);
 }

@@ -6,7 +6,7 @@ import { EVENT_TYPE, MAX_EVENT_TYPE_LENGTH, reservedFamily } from "../../core/mo
 import { badField, Problem } from "../../core/runtime/problem.js";
 import type { Content } from "./content.js";
 
-export type AttributeName = "type" | "id" | "source" | "subject" | "timestamp";
+export type AttributeName = "type" | "id" | "source" | "subject" | "customer" | "timestamp";
 export type Attributes = Readonly<Partial<Record<AttributeName, string>>>;
 
 /** Where and when an event arrives. */
@@ -14,6 +14,8 @@ export interface Arrival {
   readonly namespace: string;
   readonly now: number;
   readonly context?: EventContext;
+  /** From the query, for every event of the request. */
+  readonly customer?: string;
 }
 
 /** Ids, sources and subjects are indexed, and an index entry has to fit a page. */
@@ -41,6 +43,15 @@ export function checkType(type: string | undefined, field: string): string {
   if (EVENT_TYPE.test(type)) return type;
   const rule = "may hold only letters, digits and . _ - / :";
   throw new Problem(400, `${quote(type)} ${rule}`, { field, discreetly: `${field}: a type ${rule}` });
+}
+
+/** An empty one is refused: it is far likelier a variable that was not set than an event for nobody. */
+function customerOf(own: string | undefined, ofRequest: string | undefined, field: string): string | undefined {
+  const customer = own ?? ofRequest;
+  if (customer === "") throw badField(field, "is empty; leave it out of an event that is for no customer");
+  if (ofRequest !== undefined && ofRequest !== customer)
+    throw badField(field, "differs from the customer in the query");
+  return checkText(customer, field);
 }
 
 function checkTime(time: string, field: string): string {
@@ -71,6 +82,7 @@ export function makeEvent(
     type,
     source: checkText(attributes.source, label("source")),
     subject: checkText(attributes.subject, label("subject")),
+    customer: customerOf(attributes.customer, arrival.customer, label("customer")),
     timestamp: attributes.timestamp ? checkTime(attributes.timestamp, label("timestamp")) : isoTime(arrival.now),
     context: arrival.context,
     contentType: content.contentType,

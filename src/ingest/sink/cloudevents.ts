@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { EventContext, WebhookEvent } from "../../core/model/event.js";
 import { badField } from "../../core/runtime/problem.js";
-import { type Arrival, type AttributeName, type Attributes, makeEvent } from "./attributes.js";
+import { type Arrival, type AttributeName, type Attributes, isAttribute, makeEvent } from "./attributes.js";
 import { type Content, contentOf, isJsonType, jsonContent, mediaType } from "./content.js";
 import type { JsonFields } from "./json-fields.js";
 import { traceContext } from "./trace.js";
@@ -35,7 +35,10 @@ function toEvent(
     Object.keys(extensions).length > 0
       ? { ...arrival.context, ...traceContext(extensions), extensions }
       : arrival.context;
-  return makeEvent(attributes, content, { ...arrival, context }, (name: AttributeName) =>
+  // An extension may hold anything. One that no endpoint could name stays an extension.
+  const named = String(extensions.customer ?? "");
+  const customer = named && isAttribute(named) ? named : undefined;
+  return makeEvent({ ...attributes, customer }, content, { ...arrival, context }, (name: AttributeName) =>
     label(name === "timestamp" ? "time" : name),
   );
 }

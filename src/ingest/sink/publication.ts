@@ -9,7 +9,7 @@ import { JsonFields } from "./json-fields.js";
 
 export const MAX_EVENTS_PER_REQUEST = 1000;
 
-const ENVELOPE_FIELDS = ["type", "data", "id", "source", "subject", "timestamp"];
+const ENVELOPE_FIELDS = ["type", "data", "id", "source", "subject", "customer", "timestamp"];
 
 /** The events of one request. An array is answered with an array, even if it holds one. */
 export interface Publication {
@@ -66,6 +66,7 @@ function fromEnvelope(fields: JsonFields, defaultId: string | undefined, arrival
     id: fields.identifier("id") || defaultId,
     source: fields.text("source"),
     subject: fields.identifier("subject"),
+    customer: fields.identifier("customer"),
     timestamp: fields.time("timestamp"),
   };
   const event = makeEvent(attributes, jsonContent(data ?? Buffer.alloc(0)), arrival, (name) => fields.label(name));

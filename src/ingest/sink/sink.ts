@@ -11,6 +11,8 @@ export interface SinkOptions {
   readonly table: EndpointTable;
   readonly store: Store;
   readonly namespaceRate?: number;
+  /** Resolves, if there is anything to wait for, once this replica knows all the endpoints that customers have made. */
+  readonly catchUp?: (namespace: string) => Promise<void> | undefined;
   /** Told of what has been stored. */
   readonly onStored: (receipts: readonly Receipt[], submissions: readonly Submission[]) => void;
 }
@@ -32,7 +34,15 @@ export class Sink {
     for (const [i, event] of events.entries()) this.catalogue.enforce(event, isArray ? `[${i}].` : "");
   }
 
+  /** The events are all of one namespace. */
   store(events: readonly WebhookEvent[]): Promise<Receipt[]> {
+    const addressed = events.find(({ customer }) => customer !== undefined);
+    const waiting = addressed && this.options.catchUp?.(addressed.namespace);
+    return waiting ? waiting.then(() => this.storeMatched(events)) : this.storeMatched(events);
+  }
+
+  /** For a caller that has caught up already. */
+  storeMatched(events: readonly WebhookEvent[]): Promise<Receipt[]> {
     return this.submit(this.matched(events));
   }
 

@@ -11,7 +11,7 @@ import { jsonContent } from "./content.js";
 /** An event for one endpoint alone, whatever its types and its filter. */
 export function testSubmission(
   key: EndpointKey,
-  { type = TEST_TYPE, typeField, data, batched }: TestRequest,
+  { type = TEST_TYPE, typeField, data, batched, customer }: TestRequest,
   catalogue: Catalogue,
 ): Submission {
   const { namespace } = splitKey(key);
@@ -25,6 +25,7 @@ export function testSubmission(
       id: uuidV7(now),
       type,
       source: `${OWN_SOURCE}test`,
+      customer,
       timestamp: isoTime(now),
       context: { test: true },
       ...jsonContent(data ?? Buffer.from(JSON.stringify(example))),

@@ -85,7 +85,13 @@ export function toEvent({ key, context }: SourceRequest, mapper: Mapper, item: I
     const id = textOf("id", mapping.id, { ...scope, variables });
     return id && isPresets("id") && !isAttribute(id) ? digest(id) : id;
   };
-  const attributes = { type, id: idOf(), subject: subject(), source: `/sources/${name}` };
+  const attributes = {
+    type,
+    id: idOf(),
+    subject: subject(),
+    customer: textOf("customer", mapping.customer, scope),
+    source: `/sources/${name}`,
+  };
   const event = makeEvent(
     attributes,
     content(),

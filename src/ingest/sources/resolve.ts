@@ -38,6 +38,7 @@ function resolveMapping({ map, filter, response }: ExpandedSpec): Mapping {
     series: field("series"),
     keepRepeats: field("keepRepeats"),
     subject: field("subject"),
+    customer: field("customer"),
     data: field("data"),
     filter: compileField(filter, ["filter"], ITEM_VARIABLES, "bool"),
   };

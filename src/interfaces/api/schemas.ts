@@ -37,11 +37,14 @@ export const eventAttributes = z.object({
   id: z
     .string()
     .optional()
-    .describe("Unique for its namespace and source. Default: `Idempotency-Key`, else a new UUID."),
+    .describe("Unique for its namespace, source and customer. Default: `Idempotency-Key`, else a new UUID."),
   source: z.string().optional(),
   subject: z.string().optional(),
+  customer: z.string().optional().describe("Endpoints of other customers do not get it."),
   timestamp: time.optional(),
 });
+
+export const publishQuery = eventAttributes.pick({ customer: true });
 
 export const newEvent = z.object({ type: z.string(), data: z.unknown(), ...eventAttributes.shape });
 export const publication = z.union([newEvent, z.array(newEvent)]);
@@ -81,6 +84,7 @@ export const delivery = z.object({
   eventType: z.string(),
   eventSource: z.string().optional(),
   subject: z.string().optional(),
+  customer: z.string().optional(),
   createdAt: time,
   finishedAt: time.optional(),
   nextAttemptAt: time.optional(),
@@ -125,6 +129,7 @@ export const event = z.object({
   type: z.string(),
   source: z.string().optional(),
   subject: z.string().optional(),
+  customer: z.string().optional(),
   timestamp: time,
   acceptedAt: time,
   deliveries: count.describe("How many were made of it, pruned ones included."),
@@ -140,7 +145,7 @@ export const eventDetail = event.extend({
   deliveries: z.array(delivery),
   unmatched: z
     .array(z.object({ endpoint: z.string(), reason: z.string() }))
-    .describe("The namespace's other endpoints."),
+    .describe("The namespace's other endpoints, with at most 20 of other customers."),
   dataOmitted: z.string().optional().describe("Why there is no data."),
   data_base64: z.string().optional(),
   data: z.unknown().optional(),
@@ -148,6 +153,7 @@ export const eventDetail = event.extend({
 
 const selection = {
   type: words.optional().describe("A type, a family such as `order.*`, or `*`. Several have commas between them."),
+  customer: word.optional(),
   since: moment.optional(),
   until: moment.optional(),
   continue: word.optional(),
@@ -194,9 +200,10 @@ export const eventsQuery = z.strictObject({
 
 export const eventQuery = z.strictObject({
   source: word.optional().describe("Needed if several sources have used the id."),
+  customer: word.optional().describe("Needed if it has been used for several customers."),
 });
 export const eraseEventQuery = eventQuery.extend({ dryRun });
-export const eraseQuery = z.strictObject({ subject: word, dryRun });
+export const eraseQuery = z.strictObject({ subject: word.optional(), customer: word.optional(), dryRun });
 export const erased = z.object({
   count: count.describe("Events."),
   cancelled: count.optional().describe("Deliveries that were pending."),

@@ -10,6 +10,7 @@ const MAX_PATTERNS = 16;
 
 export interface Selection extends Period {
   readonly types?: readonly string[];
+  readonly customer?: string;
 }
 
 /** A parameter that takes several values, as a list or with commas between them. */
@@ -21,7 +22,12 @@ export function listOf(given: string | readonly string[] | undefined, field: str
 
 /** The parameters by which every route chooses events or deliveries. */
 export function readSelection(
-  given: { readonly type?: string | readonly string[]; readonly since?: string; readonly until?: string },
+  given: {
+    readonly type?: string | readonly string[];
+    readonly customer?: string;
+    readonly since?: string;
+    readonly until?: string;
+  },
   now: number,
 ): Selection {
   const types = listOf(given.type, "type");
@@ -30,16 +36,18 @@ export function readSelection(
     throw badField("type", `${quote(wrong)} is not a type (order.created), a family (order.*) or *`);
   if (types && types.length > MAX_PATTERNS)
     throw badField("type", `has more than the limit of ${MAX_PATTERNS} patterns`);
-  return { types, ...readPeriod(given, now) };
+  return { types, customer: given.customer, ...readPeriod(given, now) };
 }
 
 /** Why a selection can find nothing, where that looks like a slip. */
 export async function selectionWarnings(
   store: Store,
   namespace: string,
-  { types, since }: Selection,
+  { types, customer, since }: Selection,
 ): Promise<string[]> {
   const warnings = since !== undefined && since > Date.now() ? [`since is in the future: ${isoTime(since)}`] : [];
+  if (namespace && customer !== undefined && (await store.events({ namespace, customer, limit: 1 })).items.length === 0)
+    warnings.push(`no kept event is for the customer ${quote(customer)}`);
   for (const pattern of (namespace && types) || []) {
     if (pattern === "*") continue;
     const { items, next } = await store.events({ namespace, types: [pattern], limit: 1 });

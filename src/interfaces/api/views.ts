@@ -18,6 +18,7 @@ export function deliveryView(delivery: LoggedDelivery): api.Delivery {
     eventType: event.type,
     eventSource: event.source,
     subject: event.subject,
+    customer: event.customer,
     createdAt: isoTime(delivery.createdAt),
     finishedAt: optionalTime(delivery.finishedAt),
     nextAttemptAt: optionalTime(isCall ? undefined : delivery.dueAt),
@@ -30,13 +31,14 @@ export function deliveryView(delivery: LoggedDelivery): api.Delivery {
 }
 
 export function eventView(event: ListedEvent): api.ListedEvent {
-  const { id, type, source, subject, timestamp, context } = event;
+  const { id, type, source, subject, customer, timestamp, context } = event;
   const [acceptedAt, deliveries] = [isoTime(event.acceptedAt), event.deliveryCount];
   return {
     id,
     type,
     source,
     subject,
+    customer,
     timestamp,
     acceptedAt,
     deliveries,

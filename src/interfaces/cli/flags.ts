@@ -70,6 +70,11 @@ export const RUN_FLAGS = {
   listen: defaulted("host:port", parse.address, ":8080", "Address of the HTTP API."),
   probeListen: defaulted("host:port", parse.address, ":8081", "Address of the probes."),
   sourceListen: defaulted("host:port", parse.address, ":8082", "Address where sources take requests."),
+  portalListen: optional(
+    "host:port",
+    parse.address,
+    "Address of the customers' portal. Default: `:8083`, once there is a WebhookPortal.",
+  ),
   tlsCertFile: optional(
     "file",
     parse.anyText,
@@ -77,6 +82,7 @@ export const RUN_FLAGS = {
   ),
   tlsKeyFile: optional("file", parse.anyText, "The key of that certificate."),
   ...DESTINATION_FLAGS,
+  allowForCustomers: toggle("Let those three exceptions hold for the endpoints that customers make in a portal, too."),
   proxyUrl: optional("url", parse.anyText, "Send through this HTTP proxy. Default: `HTTPS_PROXY` and `HTTP_PROXY`."),
   proxyBypass: list("host", parse.anyText, "Reach this host, domain or CIDR directly. It adds to `NO_PROXY`."),
   proxyResolves: toggle(

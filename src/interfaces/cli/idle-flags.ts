@@ -12,6 +12,11 @@ export function idleFlags(config: Config, given: Readonly<Record<string, unknown
     ["leaseName", config.databaseUrl !== undefined, "without --database-url"],
     ["handover", config.databaseUrl === undefined, "with --database-url, where replicas always hand over"],
     ["smtpFrom", config.smtpUrl !== undefined, "without --smtp-url"],
+    [
+      "allowForCustomers",
+      config.allowHttp || config.allowHost.length + config.allowNetwork.length > 0,
+      "without another --allow-… flag",
+    ],
     ["proxyBypass", proxied, "without a proxy"],
     ["proxyResolves", proxied, "without a proxy"],
   ];

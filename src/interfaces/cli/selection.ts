@@ -3,6 +3,7 @@ import { remark } from "./output.js";
 
 export interface SelectionOptions {
   readonly type?: string;
+  readonly customer?: string;
   readonly since?: string;
   readonly until?: string;
 }
@@ -15,6 +16,7 @@ export function several(text: string, earlier: string | undefined): string {
 export function withSelection(command: Command): Command {
   return command
     .option("--type <pattern>", "only this event type, or family such as 'order.*' (repeatable)", several)
+    .option("--customer <id>", "only this customer's")
     .option("--since <time>", "only from this date (UTC) or RFC 3339 time on, or from this long ago, such as 2h")
     .option("--until <time>", "only before it");
 }

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { EVENT_TYPE_PATTERN, MAX_EVENT_TYPE_LENGTH } from "../../core/model/event-types.js";
 import {
   atMostOne,
+  customerId,
   durationBetween,
   exactlyOne,
   expression,
@@ -18,7 +19,7 @@ import { flowFields } from "./flow-spec.js";
 import { auth, header, payload, request } from "./request-spec.js";
 import { signingSpec } from "./signing-spec.js";
 
-const eventTypePattern = withRules(
+export const eventTypePattern = withRules(
   text(MAX_EVENT_TYPE_LENGTH),
   matching(
     EVENT_TYPE_PATTERN,
@@ -35,6 +36,15 @@ const endpointFields = {
     .min(1)
     .max(256)
     .describe("Types to receive: exact, a family such as `order.*`, or `*` for all but `k8s.` and `hookferry.`."),
+  customer: customerId
+    .optional()
+    .describe("Only this customer's events are delivered. Default: everyone's, and those of no customer."),
+  channels: z
+    .array(text(128))
+    .min(1)
+    .max(10)
+    .optional()
+    .describe("Only messages of the Svix-compatible API that are in one of these channels."),
   filter: expression.optional().describe("CEL over `event` and `data`: whether an event of those types is delivered."),
   dedupe: z
     .strictObject({

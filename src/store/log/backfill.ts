@@ -27,8 +27,8 @@ const NEVER_GIVEN = `NOT EXISTS (SELECT 1 FROM deliveries d WHERE d.event_seq = 
 export const ANY_ENDPOINT = 0;
 const neverGiven = (id: number): [number, number[]] => [id, [id, ANY_ENDPOINT]];
 
-async function window(sql: Sql, key: EndpointKey, { since, until, after }: MissedQuery): Promise<Position[]> {
-  const range = { since, until, after, order: "ASC", limit: STEP.rows } as const;
+async function window(sql: Sql, key: EndpointKey, { customer, since, until, after }: MissedQuery): Promise<Position[]> {
+  const range = { customer, since, until, after, order: "ASC", limit: STEP.rows } as const;
   if (!isClusterKey(key)) return readEventStream(sql, splitKey(key).namespace, { text: "", params: [] }, range);
   // No index spans the namespaces by time, so this walks the whole table in the order of acceptance.
   return sql.all(
@@ -39,7 +39,7 @@ async function window(sql: Sql, key: EndpointKey, { since, until, after }: Misse
 
 /** One step through the kept events, oldest first. */
 export async function readMissed(sql: Sql, key: EndpointKey, query: MissedQuery): Promise<Missed> {
-  const { since = 0, until, eventTypes, types, leftOut, withData } = query;
+  const { since = 0, until, eventTypes, types, customer, leftOut, withData } = query;
   const positions = await window(sql, key, query);
   const [{ id = -1 } = {}] = await sql.all<{ id: number }>("SELECT id FROM endpoints WHERE key = ?", key);
   const rows = await sql.all<StoredEvent & { known: number }>(
@@ -52,7 +52,7 @@ export async function readMissed(sql: Sql, key: EndpointKey, query: MissedQuery)
     .map((row) => ({ ...toListed(row), untraced: row.known < row.deliveries }))
     .filter(({ acceptedAt, type }) => acceptedAt >= since && acceptedAt < until && covers(eventTypes, type))
     .filter(({ type, context }) => (!types || covers(types, type)) && !context?.test && !context?.erased)
-    .filter((event) => isClusterKey(key) || isVisible(event));
+    .filter((event) => (customer ?? event.customer) === event.customer && (isClusterKey(key) || isVisible(event)));
   const step = withData ? upToBytes(fitting, STEP.bytes) : fitting;
   const offered = step.filter(({ untraced, context }) => !untraced && (leftOut || !context?.leftOut));
   const data = await sql.all<{ seq: number; data: Buffer }>(

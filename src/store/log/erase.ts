@@ -1,13 +1,13 @@
 import type { EndpointKey } from "../../core/model/delivery.js";
 import { isClusterKey } from "../../core/model/delivery.js";
-import type { Sql } from "../database.js";
+import type { Sql, Value } from "../database.js";
 import { withBatchMembers } from "../queue/batching.js";
 import { endDeliveries } from "../queue/ending.js";
 import type { RowOf } from "../rows/endpoints.js";
 import { ID_ONLY } from "../rows/events.js";
-import type { Erasure } from "./history.js";
+import type { Erasure, Position } from "./history.js";
 
-// An erasure leaves an event's id, type, times and counts, and nothing that the publisher put in it. It is one commit
+// An erasure leaves an event's id, type, customer, times and counts, and nothing that the publisher put in it. It is one commit
 // under the locks of every endpoint that has a delivery of it. Those deliveries are marked, so that none is sent again,
 // and so that an attempt which is still under way stores no copy of its request.
 
@@ -16,6 +16,7 @@ const ERASED = JSON.stringify({ erased: true });
 
 export interface Doomed {
   readonly seqs: readonly number[];
+  readonly next?: Position;
   readonly endpoints: readonly EndpointKey[];
 }
 
@@ -33,10 +34,23 @@ function deliveriesOf(sql: Sql, seqs: readonly number[]): Promise<Affected[]> {
   );
 }
 
-function matching(which: Erasure): [string, ...string[]] {
-  return "subject" in which
-    ? [`namespace = ? AND subject = ? AND orphan < ${ID_ONLY}`, which.namespace, which.subject]
-    : ["id = ? AND namespace = ? AND source = ?", which.id, which.namespace, which.source];
+function matching(which: Erasure): [string, ...Value[]] {
+  const { namespace, customer } = which;
+  if ("id" in which)
+    return [
+      "id = ? AND namespace = ? AND source = ? AND customer = ?",
+      which.id,
+      namespace,
+      which.source,
+      customer ?? "",
+    ];
+  const whose = customer === undefined ? "" : " AND customer <> '' AND customer = ?";
+  const kept = `namespace = ? AND orphan < ${ID_ONLY}${whose}`;
+  const given = customer === undefined ? [namespace] : [namespace, customer];
+  if ("subject" in which) return [`${kept} AND subject = ?`, ...given, which.subject];
+  // An erased event keeps its customer, so this goes by position and not by what is left.
+  const { createdAt = 0, seq = 0 } = which.after ?? {};
+  return [`${kept} AND (accepted_at, seq) > (?, ?) AND coalesce(context, '') <> ?`, ...given, createdAt, seq, ERASED];
 }
 
 export async function countDoomed(sql: Sql, which: Erasure): Promise<number> {
@@ -47,9 +61,16 @@ export async function countDoomed(sql: Sql, which: Erasure): Promise<number> {
 /** The next few events to erase, and the endpoints to lock for that. */
 export async function findDoomed(sql: Sql, which: Erasure): Promise<Doomed> {
   const [text, ...params] = matching(which);
-  const rows = await sql.all<{ seq: number }>(`SELECT seq FROM events WHERE ${text} LIMIT ${STEP}`, ...params);
+  const rows = await sql.all<Position>(
+    `SELECT accepted_at AS "createdAt", seq FROM events WHERE ${text} ORDER BY accepted_at, seq LIMIT ${STEP}`,
+    ...params,
+  );
   const seqs = rows.map(({ seq }) => seq);
-  return { seqs, endpoints: [...new Set((await deliveriesOf(sql, seqs)).map(({ key }) => key))] };
+  return {
+    seqs,
+    next: rows.length === STEP ? rows.at(-1) : undefined,
+    endpoints: [...new Set((await deliveriesOf(sql, seqs)).map(({ key }) => key))],
+  };
 }
 
 /** The rest of a batch goes on under its id. A receiver that has seen that id has had them all. */
@@ -119,4 +140,19 @@ export async function erase(
   }
   await sql.run("UPDATE deliveries SET erased = 1, subject = NULL WHERE seq IN (?)", own);
   return cancelled;
+}
+
+/** The members of a batch each have a copy of its attempts. */
+export function eraseAnswer(sql: Sql, deliverySeq: number, attemptId: string): Promise<void> {
+  return sql.scrubbing(async () => {
+    const sharing = await withBatchMembers(sql, [deliverySeq]);
+    const which = "WHERE delivery_seq IN (?) AND id = ?";
+    const sizes = await sql.all<{ size: number | null }>(
+      `SELECT length(response_body) AS size FROM attempts ${which}`,
+      sharing,
+      attemptId,
+    );
+    sql.grew(-sizes.reduce((sum, { size }) => sum + (size ?? 0), 0));
+    await sql.run(`UPDATE attempts SET response_body = NULL ${which}`, sharing, attemptId);
+  });
 }

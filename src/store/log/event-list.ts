@@ -41,8 +41,12 @@ export function readEventStream(sql: Sql, namespace: string, which: Clause, rang
 const ofType = (type: string): Clause => ({ text: " AND e.type = ?", params: [type] });
 
 /** The streams whose merge holds every event of the query. */
-async function streamsOf(sql: Sql, { namespace, subject, unmatched, source, types }: EventQuery): Promise<Clause[]> {
+async function streamsOf(
+  sql: Sql,
+  { namespace, subject, customer, unmatched, source, types }: EventQuery,
+): Promise<Clause[]> {
   if (subject !== undefined) return [{ text: " AND e.subject = ?", params: [subject] }];
+  if (customer !== undefined) return [{ text: "", params: [] }];
   if (unmatched) return [{ text: " AND e.deliveries = 0", params: [] }];
   if (types && !types.includes("*")) {
     const found = new Set<string>();
@@ -66,19 +70,19 @@ function wanted({ types, source, unmatched }: EventQuery, event: ListedEvent): b
 }
 
 export async function listEvents(sql: Sql, query: EventQuery): Promise<EventPage> {
-  const { namespace, since, until, limit } = query;
+  const { namespace, customer, since, until, limit, order = "DESC" } = query;
   const streams = await streamsOf(sql, query);
   const items: ListedEvent[] = [];
   let { after } = query;
   for (let [seen, step] = [0, limit + 1]; seen < LOOKED_AT; [seen, step] = [seen + step, LOOKED_AT]) {
-    const range: Range = { since, until, after, order: "DESC", limit: step };
+    const range: Range = { customer, since, until, after, order, limit: step };
     const read = (which: Clause, most: number) => readEventStream(sql, namespace, which, { ...range, limit: most });
     const heads = await Promise.all(
       streams.map(async (which) => (await read(which, 1)).map((head) => ({ ...head, which }))),
     );
     const found = await merge(heads.flat(), range, ({ which }, room) => read(which, room));
     const rows = await sql.all<StoredEvent>(
-      `SELECT ${STORED_EVENT} FROM events e WHERE e.seq IN (?) ${sortedBy("e", "DESC", "accepted_at")}`,
+      `SELECT ${STORED_EVENT} FROM events e WHERE e.seq IN (?) ${sortedBy("e", order, "accepted_at")}`,
       found.map(({ seq }) => seq),
     );
     items.push(...rows.map(toListed).filter((event) => wanted(query, event)));

@@ -11,6 +11,7 @@ export interface DeliveryFilter {
   readonly state?: DeliveryState;
   /** Patterns, as in `eventTypes`. */
   readonly types?: readonly string[];
+  readonly customer?: string;
   /** By the time of creation: from `since`, and before `until`. */
   readonly since?: number;
   readonly until?: number;
@@ -22,6 +23,8 @@ export interface LogQuery extends DeliveryFilter {
   readonly endpoints?: readonly string[];
   /** The id of a delivery, a batch or an event, or a subject. */
   readonly search?: string;
+  /** Default: newest first. */
+  readonly order?: "ASC" | "DESC";
   readonly after?: Position;
   readonly limit: number;
 }
@@ -33,6 +36,9 @@ export interface LoggedDelivery extends Position {
   readonly event: EventHead;
   readonly eventSeq: number;
   readonly attempts: number;
+  /** How many of them came before its last replay, or did not use up a retry. */
+  readonly excusedAttempts: number;
+  readonly size: number;
   readonly error?: string;
   /** Absent while it waits for another delivery, or in a batch that another leads. */
   readonly dueAt?: number;
@@ -61,6 +67,8 @@ export interface EventQuery extends Omit<DeliveryFilter, "state"> {
   readonly source?: string;
   readonly subject?: string;
   readonly unmatched?: boolean;
+  /** Default: newest first. */
+  readonly order?: "ASC" | "DESC";
   readonly after?: Position;
   readonly limit: number;
 }
@@ -124,12 +132,15 @@ export interface BackfillProgress {
   readonly after?: Position;
 }
 
-export type Erasure = { readonly namespace: string } & (
+export type Erasure = { readonly namespace: string; readonly customer?: string } & (
   | { readonly id: string; readonly source: string }
   | { readonly subject: string }
+  | { readonly customer: string; readonly after?: Position }
 );
 
 export interface ErasureStep {
+  /** Set if there may be more. */
+  readonly next?: Position;
   readonly count: number;
   readonly cancelled: number;
   /** Whose queues have changed. */
@@ -144,6 +155,14 @@ export interface History {
   delivery(namespace: string, id: string): Promise<DeliveryDetail | undefined>;
   /** Newest first. */
   events(query: EventQuery): Promise<EventPage>;
+  /** The latest attempts of each of these deliveries, oldest first and without request bodies. */
+  attempts(deliverySeqs: readonly number[]): Promise<Map<number, Attempt[]>>;
+  /** Of the deliveries that are still in the log. */
+  countDeliveries(key: EndpointKey, filter: DeliveryFilter): Promise<Record<DeliveryState, number>>;
+  /** Removes the kept answer of one attempt. */
+  eraseAnswer(deliverySeq: number, attemptId: string): Promise<void>;
+  /** Makes what waits for a retry due now: one delivery, or without `seq` all of the endpoint's. */
+  hurry(key: EndpointKey, now: number, seq?: number): Promise<void>;
   /** Some hundreds of the types that a namespace's kept events have. */
   eventTypes(namespace: string): Promise<string[]>;
   /** One bounded step, oldest first. */
@@ -155,12 +174,18 @@ export interface History {
     now: number,
     progress?: BackfillProgress,
   ): Promise<number | undefined>;
-  /** One bounded step. Erasing a subject is done when a step finds nothing. */
+  /** One bounded step. An erasure is done when a step has no `next`. */
   erase(which: Erasure, now: number): Promise<ErasureStep>;
   erasable(which: Erasure): Promise<number>;
-  /** The sources that have an event with this id. */
-  eventSources(namespace: string, id: string): Promise<string[]>;
-  event(namespace: string, id: string, source: string, maxDataBytes: number): Promise<LoggedEvent | undefined>;
+  /** The sources and customers that have an event with this id. */
+  eventSources(namespace: string, id: string, customer?: string): Promise<{ source: string; customer: string }[]>;
+  event(
+    namespace: string,
+    id: string,
+    source: string,
+    maxDataBytes: number,
+    customer?: string,
+  ): Promise<LoggedEvent | undefined>;
   /** Resolves to how many deliveries change: none if it is in the wrong state, and several if it is in a batch. */
   repairOne(repair: Repair, key: EndpointKey, seq: number, now: number, dryRun?: boolean): Promise<number>;
   /** One bounded step, oldest first. */

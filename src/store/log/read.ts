@@ -8,7 +8,7 @@ import {
 import type { Sql, Value } from "../database.js";
 import { PARKED } from "../queue/due.js";
 import { EVENT_HEAD, ID_ONLY, type StoredEventHead, toEventHead, VISIBLE } from "../rows/events.js";
-import type { DeliveryDetail, LoggedDelivery, LoggedEvent, LogQuery, Position } from "./history.js";
+import type { DeliveryDetail, DeliveryFilter, LoggedDelivery, LoggedEvent, LogQuery, Position } from "./history.js";
 import { type Clause, comparing, inRange, mergeStreams, type Range, sortedBy } from "./streams.js";
 
 const ATTEMPTS_SHOWN = 100;
@@ -22,6 +22,7 @@ interface StoredDelivery extends StoredEventHead {
   due_at: number | null;
   finished_at: number | null;
   attempts: number;
+  excused_attempts: number;
   error: string | null;
   batch_id: string | null;
   is_call: number;
@@ -54,7 +55,7 @@ async function readDeliveries(
   ...params: (Value | readonly Value[])[]
 ): Promise<LoggedDelivery[]> {
   const rows = await sql.all<StoredDelivery>(
-    `SELECT d.seq, d.id, p.key, d.state, d.created_at, d.due_at, d.finished_at, d.attempts, d.error, d.batch_id, d.is_call, d.event_seq, ${EVENT_HEAD}
+    `SELECT d.seq, d.id, p.key, d.state, d.created_at, d.due_at, d.finished_at, d.attempts, d.excused_attempts, d.error, d.batch_id, d.is_call, d.event_seq, ${EVENT_HEAD}
      FROM deliveries d CROSS JOIN endpoints p CROSS JOIN events e WHERE p.id = d.endpoint_id AND e.seq = d.event_seq AND ${scope.text} AND ${condition}`,
     ...scope.params,
     ...params,
@@ -68,6 +69,8 @@ async function readDeliveries(
     event: toEventHead(row),
     eventSeq: row.event_seq,
     attempts: row.attempts,
+    excusedAttempts: row.excused_attempts,
+    size: row.size,
     error: row.error ?? undefined,
     dueAt: row.due_at === PARKED ? undefined : (row.due_at ?? undefined),
     finishedAt: row.finished_at ?? undefined,
@@ -83,7 +86,7 @@ function byId(sql: Sql, scope: Clause, { search = "", state, namespace }: LogQue
        SELECT seq FROM deliveries WHERE id = ? UNION SELECT seq FROM deliveries WHERE batch_id = ?
        UNION SELECT x.seq FROM events e CROSS JOIN deliveries x WHERE x.event_seq = e.seq AND e.id = ? ${namespace ? "AND e.namespace = ?" : ""}
      ) found CROSS JOIN deliveries d CROSS JOIN endpoints p
-     WHERE d.seq = found.seq AND p.id = d.endpoint_id AND ${scope.text} AND d.state IN (?)${text} ${sortedBy("d", "DESC")} LIMIT ?`,
+     WHERE d.seq = found.seq AND p.id = d.endpoint_id AND ${scope.text} AND d.state IN (?)${text} ${sortedBy("d", range.order)} LIMIT ?`,
     search,
     search,
     search,
@@ -95,12 +98,34 @@ function byId(sql: Sql, scope: Clause, { search = "", state, namespace }: LogQue
   );
 }
 
+/** A customer has a stream for each state, so this costs the same however many endpoints the namespace has. */
+async function ofCustomer(
+  sql: Sql,
+  scope: Clause,
+  states: readonly DeliveryState[],
+  range: Range,
+): Promise<Position[]> {
+  const { text, params } = inRange("d", range);
+  const streams = states.map((state) =>
+    sql.all<Position>(
+      `SELECT d.created_at AS "createdAt", d.seq FROM deliveries d WHERE d.state = ?${text}
+       AND (SELECT count(*) FROM endpoints p WHERE p.id = d.endpoint_id AND ${scope.text}) > 0 ${sortedBy("d", range.order)} LIMIT ?`,
+      ...[state, ...params, ...scope.params, range.limit],
+    ),
+  );
+  return (await Promise.all(streams)).flat().sort(comparing(range.order)).slice(0, range.limit);
+}
+
 export async function listDeliveries(sql: Sql, query: LogQuery): Promise<LoggedDelivery[]> {
-  const { namespace, endpoints, state, search, limit } = query;
+  const { namespace, endpoints, state, search, customer, limit, order = "DESC" } = query;
+  const states = state ? [state] : DELIVERY_STATES;
   const scope = within(namespace, endpoints);
-  const range: Range = { ...query, order: "DESC" };
+  const range: Range = { ...query, order };
   const found = [
-    ...(await mergeStreams(sql, scope, state ? [state] : DELIVERY_STATES, { ...range, subject: search })),
+    ...(await (customer !== undefined && !endpoints ? ofCustomer : mergeStreams)(sql, scope, states, {
+      ...range,
+      subject: search,
+    })),
     ...(search === undefined ? [] : await byId(sql, scope, query, range)),
   ];
   const deliveries = await readDeliveries(
@@ -109,7 +134,7 @@ export async function listDeliveries(sql: Sql, query: LogQuery): Promise<LoggedD
     "d.seq IN (?)",
     found.map(({ seq }) => seq),
   );
-  return deliveries.sort(comparing("DESC")).slice(0, limit);
+  return deliveries.sort(comparing(order)).slice(0, limit);
 }
 
 export async function readDelivery(sql: Sql, namespace: string, id: string): Promise<DeliveryDetail | undefined> {
@@ -136,6 +161,35 @@ export async function readDelivery(sql: Sql, namespace: string, id: string): Pro
   return { ...delivery, attemptLog: attempts.reverse().map(toAttempt), dataStart: event?.data ?? Buffer.alloc(0) };
 }
 
+export async function readAttempts(sql: Sql, seqs: readonly number[]): Promise<Map<number, Attempt[]>> {
+  const rows = await sql.all<StoredAttempt & { delivery_seq: number }>(
+    `SELECT a.delivery_seq, a.id, a.number, a.started_at, a.duration_ms, a.status_code, a.error, a.request, a.response_body
+     FROM deliveries d CROSS JOIN attempts a WHERE d.seq IN (?) AND a.delivery_seq = d.seq AND a.number > d.attempts - ${ATTEMPTS_SHOWN}
+     ORDER BY a.delivery_seq, a.number`,
+    seqs,
+  );
+  const attempts = new Map(seqs.map((seq) => [seq, [] as Attempt[]]));
+  for (const row of rows) attempts.get(row.delivery_seq)?.push(toAttempt(row));
+  return attempts;
+}
+
+export async function countDeliveries(
+  sql: Sql,
+  key: string,
+  filter: DeliveryFilter,
+): Promise<Record<DeliveryState, number>> {
+  const { text, params } = inRange("d", { ...filter, order: "ASC", limit: 0 });
+  const counts = { pending: 0, delivered: 0, failed: 0, cancelled: 0 };
+  for (const state of DELIVERY_STATES) {
+    const [found] = await sql.all<{ n: number }>(
+      `SELECT count(*) AS n FROM deliveries d WHERE d.endpoint_id = (SELECT id FROM endpoints WHERE key = ?) AND d.state = ?${text}`,
+      ...[key, state, ...params],
+    );
+    counts[state] = found?.n ?? 0;
+  }
+  return counts;
+}
+
 function toAttempt(row: StoredAttempt): Attempt {
   return {
     id: row.id,
@@ -150,13 +204,17 @@ function toAttempt(row: StoredAttempt): Attempt {
   };
 }
 
-export async function eventSources(sql: Sql, namespace: string, id: string): Promise<string[]> {
-  const rows = await sql.all<{ source: string }>(
-    `SELECT e.source FROM events e WHERE e.id = ? AND e.namespace = ? AND ${VISIBLE} ORDER BY e.source LIMIT 20`,
-    id,
-    namespace,
+export function eventSources(
+  sql: Sql,
+  namespace: string,
+  id: string,
+  customer?: string,
+): Promise<{ source: string; customer: string }[]> {
+  return sql.all(
+    `SELECT e.source, e.customer FROM events e WHERE e.id = ? AND e.namespace = ? AND ${VISIBLE}
+     ${customer === undefined ? "" : "AND e.customer || '' = ?"} ORDER BY e.source, e.customer LIMIT 20`,
+    ...[id, namespace, ...(customer === undefined ? [] : [customer])],
   );
-  return rows.map(({ source }) => source);
 }
 
 export async function readEvent(
@@ -165,16 +223,18 @@ export async function readEvent(
   id: string,
   source: string,
   maxDataBytes: number,
+  customer = "",
 ): Promise<LoggedEvent | undefined> {
   const [row] = await sql.all<
     StoredEventHead & { seq: number; accepted_at: number; deliveries: number; orphan: number; data: Buffer | null }
   >(
     `SELECT e.seq, e.accepted_at, e.deliveries, e.orphan, ${EVENT_HEAD}, CASE WHEN e.size <= ? AND e.orphan <> ${ID_ONLY} THEN e.data END AS data
-     FROM events e WHERE e.id = ? AND e.namespace = ? AND e.source = ? AND ${VISIBLE}`,
+     FROM events e WHERE e.id = ? AND e.namespace = ? AND e.source = ? AND e.customer = ? AND ${VISIBLE}`,
     maxDataBytes,
     id,
     namespace,
     source,
+    customer,
   );
   if (!row) return undefined;
   const head = toEventHead(row);

@@ -1,7 +1,7 @@
 import type { DeliveryState } from "../../core/model/delivery.js";
 import type { Sql } from "../database.js";
 import { withBatchMembers } from "../queue/batching.js";
-import { BULK_STEP } from "../queue/due.js";
+import { BULK_STEP, PARKED } from "../queue/due.js";
 import { endDeliveries } from "../queue/ending.js";
 import { markHandled } from "../queue/lifecycle.js";
 import { type EndpointRow, moveCount } from "../rows/endpoints.js";
@@ -107,4 +107,14 @@ export async function replayFor(
   row.changed = true;
   if (!next) markHandled(row, "replay", token);
   return { total: before + count, done: !next };
+}
+
+export async function hurry(sql: Sql, row: EndpointRow, now: number, seq?: number): Promise<void> {
+  row.changed = true;
+  if (seq === undefined) row.memo.rewind = true;
+  else
+    await sql.run(
+      `UPDATE deliveries SET due_at = ? WHERE seq IN (?) AND attempts > 0 AND is_call = 0 AND due_at > ? AND due_at <> ${PARKED}`,
+      ...[now, await withBatchMembers(sql, [seq]), now],
+    );
 }

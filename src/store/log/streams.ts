@@ -20,10 +20,11 @@ export interface Clause {
 
 /** Conditions on a row named `table`, each beginning with AND. `time` is the column that it is ordered by. */
 export function inRange(table: string, range: Range, time = "created_at"): Clause {
-  const { types, subject, since, until, after, order } = range;
+  const { types, subject, customer, since, until, after, order } = range;
   // With two bounds on one side, a database seeks to either and scans to the other.
   const given: [string, ...(Value | undefined)[]][] = [
     [`${table}.subject = ?`, subject],
+    [`${table}.customer <> '' AND ${table}.customer = ?`, customer],
     [`${table}.${time} >= ?`, order === "ASC" && after && after.createdAt >= (since ?? 0) ? undefined : since],
     [`${table}.${time} < ?`, order === "DESC" && after && after.createdAt < (until ?? 0) ? undefined : until],
     [`(${table}.${time}, ${table}.seq) ${order === "ASC" ? ">" : "<"} (?, ?)`, after?.createdAt, after?.seq],

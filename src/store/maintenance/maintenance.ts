@@ -33,6 +33,9 @@ export interface WaitingMail extends Mailbox {
   readonly key: EndpointKey;
   readonly digest: Digest;
   readonly emails: readonly string[];
+  readonly customer?: string;
+  /** Set if the mail goes to a customer, and not to whoever runs the endpoint. */
+  readonly brand?: string;
 }
 
 /** What the background jobs need of the store. Each write is one bounded step. */

@@ -31,6 +31,17 @@ export async function waitingMail(sql: Sql, now: number): Promise<WaitingMail[]>
     keys.map(({ key }) => key),
   );
   return rows.flatMap(({ key, memo: { mailbox }, declaration }) =>
-    mailbox?.digest ? [{ ...mailbox, key, digest: mailbox.digest, emails: declaration?.emails ?? [] }] : [],
+    mailbox?.digest
+      ? [
+          {
+            ...mailbox,
+            key,
+            digest: mailbox.digest,
+            emails: declaration?.emails ?? [],
+            customer: declaration?.subscription.customer,
+            brand: declaration?.brand,
+          },
+        ]
+      : [],
   );
 }

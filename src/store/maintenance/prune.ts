@@ -7,6 +7,7 @@ import { mergeStreams, readStream } from "../log/streams.js";
 import { withBatchMembers } from "../queue/batching.js";
 import { withEndpoints } from "../rows/endpoints.js";
 import { ID_ONLY, UNMATCHED } from "../rows/events.js";
+import { expiredRecords } from "../rows/records.js";
 import type { Expiring } from "./maintenance.js";
 
 /** Small enough that a publisher behind one step does not notice it. */
@@ -185,7 +186,11 @@ export async function sweep(db: Database, defaultRetentionMs: number, now: numbe
         now,
       ),
     );
+  const records = await db.read((sql) => expiredRecords(sql, now));
+  if (records.length > 0)
+    await db.transaction((sql) => sql.run("DELETE FROM records WHERE key IN (?) AND expires_at < ?", records, now));
   return [
+    records.length > 0,
     await forgetSeries(db, Math.min(now - defaultRetentionMs, keepIdsFrom)),
     await releaseOrphans(db, UNMATCHED, now - defaultRetentionMs, keepIdsFrom),
     await releaseOrphans(db, ID_ONLY, keepIdsFrom, keepIdsFrom),

@@ -20,6 +20,7 @@ const TABLES = {
   events: { key: ["seq"], size: "size" },
   deliveries: { key: ["seq"], size: "0" },
   pruned_deliveries: { key: ["event_seq", "endpoint_id"], size: "0" },
+  records: { key: ["key"], size: "0" },
   series: { key: ["key"], size: "0" },
   watches: { key: ["key"], size: "0" },
   watched_objects: { key: ["watch", "object"], size: "length(state)" },

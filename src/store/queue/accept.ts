@@ -26,6 +26,7 @@ export const NEW_DELIVERY = columns("deliveries", {
   finished_at: "int",
   error: "text",
   batch_id: "text",
+  customer: "text",
 });
 
 type DeliveryRow = Rows<keyof typeof NEW_DELIVERY.types>[number];
@@ -68,6 +69,7 @@ export function newDelivery(
     created_at: createdAt,
     due_at: error ? null : (overdueAt ?? createdAt),
     subject: event.subject,
+    customer: event.customer,
     unscreened: unscreened ? 1 : 0,
     is_call: overdueAt === undefined ? 0 : 1,
     batch_id: alone ? id : null,
@@ -77,11 +79,14 @@ export function newDelivery(
 }
 
 /** A sender that posts again what a source's filter failed on is not repeating itself: that event has gone nowhere. */
-async function dropLeftOut(sql: Sql, { namespace, id, source, context }: WebhookEvent): Promise<boolean> {
+async function dropLeftOut(
+  sql: Sql,
+  { namespace, id, source, customer = "", context }: WebhookEvent,
+): Promise<boolean> {
   if (!source?.startsWith("/sources/") || context?.leftOut) return false;
   const [gone] = await sql.all<{ size: number }>(
-    `DELETE FROM events WHERE id = ? AND namespace = ? AND source = ? AND orphan + 0 = ${UNMATCHED} AND context LIKE '%"leftOut":%' RETURNING size`,
-    ...[id, namespace, source],
+    `DELETE FROM events WHERE id = ? AND namespace = ? AND source = ? AND customer = ? AND orphan + 0 = ${UNMATCHED} AND context LIKE '%"leftOut":%' RETURNING size`,
+    ...[id, namespace, source, customer],
   );
   if (gone) sql.grew(-gone.size - ROW_BYTES.event);
   return gone !== undefined;
@@ -165,14 +170,18 @@ export async function accept(
   return receipts;
 }
 
-async function duplicateReceipt(sql: Sql, { namespace, id, source = "" }: WebhookEvent): Promise<Receipt> {
+async function duplicateReceipt(
+  sql: Sql,
+  { namespace, id, source = "", customer = "" }: WebhookEvent,
+): Promise<Receipt> {
   const rows = await sql.all<{ deliveries: number; had_failure: number; state: DeliveryState | null }>(
     `SELECT DISTINCT e.deliveries, e.had_failure, CASE WHEN p.key NOT LIKE '/%' THEN d.state END AS state FROM events e
      LEFT JOIN deliveries d ON d.event_seq = e.seq LEFT JOIN endpoints p ON p.id = d.endpoint_id
-     WHERE e.namespace = ? AND e.id = ? AND e.source = ?`,
+     WHERE e.namespace = ? AND e.id = ? AND e.source = ? AND e.customer = ?`,
     namespace,
     id,
     source,
+    customer,
   );
   const states = new Set(rows.map((row) => row.state));
   const state = states.has("pending")

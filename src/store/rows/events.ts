@@ -20,6 +20,7 @@ export const EVENT = columns("events", {
   orphan: "int",
   size: "int",
   data: "bytes",
+  customer: "text",
 });
 
 /** The values of `events.orphan`, for an event without deliveries. */
@@ -69,12 +70,13 @@ export function eventRow(
     orphan: targets.length === 0 ? UNMATCHED : 0,
     size: event.data.length,
     data: event.data,
+    customer: event.customer ?? "",
   };
 }
 
 /** Selects a `StoredEventHead` from `events e`. */
 export const EVENT_HEAD =
-  "e.namespace, e.id AS event_id, e.source, e.type, e.subject, e.time, e.content_type, e.is_json, e.context, e.size";
+  "e.namespace, e.id AS event_id, e.source, e.type, e.subject, e.customer, e.time, e.content_type, e.is_json, e.context, e.size";
 
 export interface StoredEventHead {
   namespace: string;
@@ -82,6 +84,7 @@ export interface StoredEventHead {
   source: string;
   type: string;
   subject: string | null;
+  customer: string;
   time: string;
   content_type: string;
   is_json: number;
@@ -96,6 +99,7 @@ export function toEventHead(row: StoredEventHead): EventHead {
     type: row.type,
     source: row.source || undefined,
     subject: row.subject ?? undefined,
+    customer: row.customer || undefined,
     timestamp: row.time,
     contentType: row.content_type,
     isJson: row.is_json === 1,

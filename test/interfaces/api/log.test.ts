@@ -225,7 +225,7 @@ describe.concurrent("the delivery log", () => {
     const paths = Object.keys(document.paths)
       .filter((path) => !path.includes("/cluster/"))
       .sort();
-    expect(paths).toHaveLength(24);
+    expect(paths).toHaveLength(28);
     for (const path of paths) {
       for (const [method, { responses }] of Object.entries(document.paths[path])) {
         const url = path

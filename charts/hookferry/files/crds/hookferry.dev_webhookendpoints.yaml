@@ -47,6 +47,12 @@ spec:
           type: string
           jsonPath: .status.lastError
           priority: 1
+        - name: Customer
+          type: string
+          jsonPath: .spec.customer
+          priority: 1
+      selectableFields:
+        - jsonPath: .spec.customer
       schema:
         openAPIV3Schema:
           type: object
@@ -113,6 +119,23 @@ spec:
                       - rule: self.matches(r'''^([*]|[A-Za-z0-9._/:-]+([.][*])?)$''')
                         message: "must be a type (order.created), a family (order.*) or *; types hold letters, digits and . _ - / :"
                   description: "Types to receive: exact, a family such as `order.*`, or `*` for all but `k8s.` and `hookferry.`."
+                customer:
+                  description: "Only this customer's events are delivered. Default: everyone's, and those of no customer."
+                  type: string
+                  minLength: 1
+                  maxLength: 256
+                  x-kubernetes-validations:
+                    - rule: self.matches(r'''^[!-~]([ -~]*[!-~])?$''')
+                      message: must be printable ASCII, with no space at either end
+                channels:
+                  description: Only messages of the Svix-compatible API that are in one of these channels.
+                  minItems: 1
+                  maxItems: 10
+                  type: array
+                  items:
+                    type: string
+                    minLength: 1
+                    maxLength: 128
                 filter:
                   description: "CEL over `event` and `data`: whether an event of those types is delivered."
                   type: string

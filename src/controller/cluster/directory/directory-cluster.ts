@@ -9,9 +9,9 @@ import { Loop } from "../../../core/runtime/loop.js";
 import { type ResourceType, SECRET } from "../../../resources/kinds.js";
 import { keyOf, type Resource, type Secret, USABLE_LABEL } from "../../../resources/object.js";
 import type { Mirror } from "../cache.js";
-import { type Cluster, Conflict, type Decision, type WatchOptions } from "../cluster.js";
+import { type Cluster, Conflict, type Decision, Refused, type WatchOptions } from "../cluster.js";
 import { ManifestFolder } from "./manifest-folder.js";
-import { writeSecretFile } from "./secret-files.js";
+import { removeOwnFile, writeOwnFile } from "./own-files.js";
 import { StaticToken } from "./static-token.js";
 
 export interface DirectoryOptions {
@@ -33,6 +33,8 @@ interface Entry {
   /** As the file has it, and as a cluster would serve it. */
   readonly written: Resource;
   readonly served: Resource;
+  /** It is from `--manifests`, and not from the data directory. */
+  readonly isGiven: boolean;
 }
 
 const POLL_MS = 250;
@@ -41,9 +43,10 @@ function idOf(type: ResourceType, resource: Resource): string {
   return `${type.kind} ${keyOf(resource)}`;
 }
 
-/** A folder of manifests in place of a cluster. Status is kept in memory, and generated Secrets in the data directory. */
+/** A folder of manifests in place of a cluster. Status is kept in memory, and what Hookferry makes in the data directory. */
 export class DirectoryCluster implements Cluster {
   private readonly secretsFolder: string;
+  private readonly portalFolder: string;
   /** In order of precedence. */
   private readonly folders: readonly ManifestFolder[];
   private readonly token: StaticToken | undefined;
@@ -51,12 +54,14 @@ export class DirectoryCluster implements Cluster {
   private readonly loop: Loop;
   private entries = new Map<string, Entry>();
   private version = 0;
+  private refreshedAt = 0;
 
   constructor(private readonly options: DirectoryOptions) {
     const { manifests, dataDir, authTokenFile, log } = options;
     this.secretsFolder = join(dataDir, "secrets");
-    mkdirSync(this.secretsFolder, { recursive: true, mode: 0o700 });
-    this.folders = [manifests, this.secretsFolder].map((path) => new ManifestFolder(path, log));
+    this.portalFolder = join(dataDir, "portal");
+    for (const folder of [this.secretsFolder, this.portalFolder]) mkdirSync(folder, { recursive: true, mode: 0o700 });
+    this.folders = [manifests, this.secretsFolder, this.portalFolder].map((path) => new ManifestFolder(path, log));
     this.token = authTokenFile === undefined ? undefined : new StaticToken(authTokenFile);
     try {
       this.refresh();
@@ -100,13 +105,28 @@ export class DirectoryCluster implements Cluster {
   }
 
   async writeSecret(secret: Secret): Promise<void> {
-    const current = this.entries.get(idOf(SECRET, secret));
-    if (current?.served.metadata.resourceVersion !== secret.metadata.resourceVersion)
-      throw new Conflict("the Secret has changed");
-    if (this.folders[1]?.broken)
-      throw new Error(`a file in ${this.secretsFolder} cannot be read, and it may hold this key`);
-    writeSecretFile(this.secretsFolder, secret);
-    this.refresh();
+    await this.save(SECRET, secret);
+  }
+
+  async save(type: ResourceType, resource: Resource): Promise<number> {
+    const current = this.entries.get(idOf(type, resource));
+    if (current?.served.metadata.resourceVersion !== resource.metadata.resourceVersion)
+      throw new Conflict(`the ${type.kind} has changed`);
+    return this.changeFile(type, resource, writeOwnFile);
+  }
+
+  async remove(type: ResourceType, resource: Resource): Promise<number> {
+    return this.changeFile(type, resource, removeOwnFile);
+  }
+
+  /** Versions are times here, since another process on the same data directory has to understand them. */
+  hasSeen(_type: ResourceType, _namespace: string, version: number): boolean {
+    if (version >= this.refreshedAt) this.refresh();
+    return true;
+  }
+
+  async mayCreate(): Promise<boolean> {
+    return true;
   }
 
   labelAdvice(): string {
@@ -126,7 +146,21 @@ export class DirectoryCluster implements Cluster {
     return this.loop.stop();
   }
 
+  private changeFile(type: ResourceType, resource: Resource, change: typeof writeOwnFile): number {
+    const [folder, files] =
+      type === SECRET ? [this.secretsFolder, this.folders[1]] : [this.portalFolder, this.folders[2]];
+    if (files?.broken) throw new Refused(0, `a file in ${folder} cannot be read, and it may hold this ${type.kind}`);
+    const id = idOf(type, resource);
+    if (this.entries.get(id)?.isGiven)
+      throw new Refused(403, `${id} is among the manifests, which Hookferry does not change`);
+    change(folder, type, resource);
+    const version = Date.now();
+    this.refresh();
+    return version;
+  }
+
   private refresh(): void {
+    this.refreshedAt = Date.now();
     if (!this.folders.map((folder) => folder.refresh()).includes(true)) return;
     const before = this.entries;
     this.entries = new Map();
@@ -135,7 +169,16 @@ export class DirectoryCluster implements Cluster {
       const written = { ...resource, metadata: { ...resource.metadata, namespace } };
       const id = idOf(type, written);
       const first = this.entries.get(id);
-      if (!first) this.entries.set(id, this.revise(type, written, before.get(id)));
+      if (!first)
+        this.entries.set(
+          id,
+          this.revise(
+            type,
+            written,
+            before.get(id),
+            ![this.secretsFolder, this.portalFolder].some((own) => file.startsWith(own)),
+          ),
+        );
       else if (!isDeepStrictEqual(first.written, written))
         this.options.log.warn({ file, line: lineOf([]) }, `${id} is defined twice; the first is used`);
     }
@@ -143,7 +186,7 @@ export class DirectoryCluster implements Cluster {
   }
 
   /** Gives an object the metadata that an API server would. */
-  private revise(type: ResourceType, written: Resource, before: Entry | undefined): Entry {
+  private revise(type: ResourceType, written: Resource, before: Entry | undefined, isGiven: boolean): Entry {
     if (before && isDeepStrictEqual(before.written, written)) return before;
     const {
       uid = randomUUID(),
@@ -159,7 +202,7 @@ export class DirectoryCluster implements Cluster {
       resourceVersion,
       generation: generation + (edited ? 1 : 0),
     };
-    return { type, written, served: { ...written, metadata, status: before?.served.status } };
+    return { type, written, isGiven, served: { ...written, metadata, status: before?.served.status } };
   }
 
   private fill({ type, cache, namespaces, label }: Watch): void {

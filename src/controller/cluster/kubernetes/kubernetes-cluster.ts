@@ -3,7 +3,7 @@ import type { Logger } from "pino";
 import { shorten } from "../../../core/formats/text.js";
 import { microTime, statusTime } from "../../../core/formats/time.js";
 import { messageOf } from "../../../core/runtime/errors.js";
-import { KUBERNETES_EVENT, type ResourceType, SECRET } from "../../../resources/kinds.js";
+import { GROUP, KUBERNETES_EVENT, type ResourceType, SECRET } from "../../../resources/kinds.js";
 import { type Resource, type Secret, USABLE_LABEL } from "../../../resources/object.js";
 import type { Mirror } from "../cache.js";
 import {
@@ -12,6 +12,7 @@ import {
   type ClusterEvent,
   Conflict,
   type Decision,
+  Refused,
   type WatchOptions,
 } from "../cluster.js";
 import { Api, ApiError, resourcePath } from "./api.js";
@@ -19,6 +20,7 @@ import type { ApiConnection } from "./credentials.js";
 import { DecisionCache } from "./decision-cache.js";
 import { LeaseElection } from "./lease.js";
 import { listWatch } from "./list-watch.js";
+import { WatchProgress } from "./progress.js";
 import { review, unauthenticated, unavailable } from "./reviews.js";
 
 export interface KubernetesOptions {
@@ -31,10 +33,21 @@ interface Discovery {
   readonly resources?: readonly { name: string; kind: string; namespaced: boolean; verbs: readonly string[] }[];
 }
 
+const DELETION_MS = 5000;
+
+function asRefusal(error: unknown): never {
+  if (error instanceof Conflict) throw error;
+  throw new Refused(
+    error instanceof ApiError ? error.status : 0,
+    `the API server did not take the change: ${messageOf(error)}`,
+  );
+}
+
 export class KubernetesCluster implements Cluster {
   readonly incomplete = false;
   private readonly api: Api;
   private readonly decisions: DecisionCache;
+  private readonly progress = new WatchProgress();
   private readonly watches = new Set<AbortController>();
 
   constructor(private readonly options: KubernetesOptions) {
@@ -70,6 +83,7 @@ export class KubernetesCluster implements Cluster {
         log,
         signal: stopping.signal,
         onListed,
+        onReached: (version, deleted) => this.progress.note(type, namespace, version, deleted),
         onRefused,
       });
     }
@@ -122,6 +136,34 @@ export class KubernetesCluster implements Cluster {
     else await this.write("POST", resourcePath(SECRET, namespace), body);
   }
 
+  async save(type: ResourceType, resource: Resource): Promise<number> {
+    const { namespace, name, resourceVersion } = resource.metadata;
+    const body = { ...resource, apiVersion: type.apiVersion, kind: type.kind };
+    const path = resourcePath(type, namespace, resourceVersion && name);
+    const saved = await this.write(resourceVersion ? "PUT" : "POST", path, body).catch(asRefusal);
+    return Number(saved.metadata.resourceVersion);
+  }
+
+  remove(type: ResourceType, resource: Resource): Promise<number> {
+    const { namespace, name, uid } = resource.metadata;
+    const remove = (): Promise<boolean> =>
+      this.api.json("DELETE", resourcePath(type, namespace, name), { body: { preconditions: { uid } } }).then(
+        () => true,
+        (error: unknown) => (error instanceof ApiError && [404, 409].includes(error.status) ? false : asRefusal(error)),
+      );
+    return this.progress.ofDeletion(resource, remove, DELETION_MS);
+  }
+
+  hasSeen(type: ResourceType, namespace: string, version: number): boolean {
+    return this.progress.hasSeen(type, namespace, version);
+  }
+
+  async mayCreate({ plural: resource }: ResourceType, namespace: string): Promise<boolean> {
+    const body = { spec: { resourceAttributes: { group: GROUP, resource, namespace, verb: "create" } } };
+    const path = "/apis/authorization.k8s.io/v1/selfsubjectaccessreviews";
+    return (await this.api.json<{ status: { allowed: boolean } }>("POST", path, { body })).status.allowed;
+  }
+
   labelAdvice(namespace: string, name: string): string {
     return `kubectl -n ${namespace} label secret ${name} ${USABLE_LABEL}=true`;
   }
@@ -163,9 +205,9 @@ export class KubernetesCluster implements Cluster {
     await this.api.close();
   }
 
-  private async write(method: "POST" | "PUT", path: string, body: object): Promise<void> {
+  private async write(method: "POST" | "PUT", path: string, body: object): Promise<Resource> {
     try {
-      await this.api.json(method, path, { body });
+      return await this.api.json<Resource>(method, path, { body });
     } catch (error) {
       const overtaken =
         error instanceof ApiError && (error.status === 409 || (error.status === 404 && method === "PUT"));

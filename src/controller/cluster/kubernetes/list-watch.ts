@@ -18,6 +18,8 @@ export interface ListWatchOptions<T extends Resource> {
   readonly log: Logger;
   readonly signal: AbortSignal;
   readonly onListed: () => void;
+  /** Told of the version that the cache has come to. */
+  readonly onReached?: (version: string, deleted?: T) => void;
   readonly onRefused?: (status: 403 | 404) => void;
 }
 
@@ -42,6 +44,7 @@ export async function listWatch<T extends Resource>(options: ListWatchOptions<T>
     try {
       // Listing after every error also covers a restored etcd, where our version would lie in the future.
       let version = await list(options);
+      options.onReached?.(version);
       options.onListed();
       for (;;) {
         const rest = pause(1000, signal);
@@ -109,6 +112,7 @@ async function watch<T extends Resource>(options: ListWatchOptions<T>, from: str
       version = event.object.metadata.resourceVersion ?? version;
       if (event.type === "DELETED") cache.delete(keyOf(event.object), slim(event.object));
       else if (event.type !== "BOOKMARK") await cache.put(slim(event.object));
+      options.onReached?.(version, event.type === "DELETED" ? event.object : undefined);
     }
   }
   return version;

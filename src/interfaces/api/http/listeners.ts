@@ -7,6 +7,7 @@ import { type Route, type RouterOptions, router } from "./router.js";
 import { type ListenAddress, type Listener, listen } from "./server.js";
 
 export interface ListenSettings extends Readonly<Record<"listen" | "probeListen" | "sourceListen", ListenAddress>> {
+  readonly portalListen?: ListenAddress;
   readonly manifests?: string;
   readonly authTokenFile?: string;
   readonly tlsCertFile?: string;
@@ -14,11 +15,16 @@ export interface ListenSettings extends Readonly<Record<"listen" | "probeListen"
   readonly maxEventSize: number;
 }
 
-export type Port = "api" | "sources" | "probes";
+const PORTAL: ListenAddress = { host: undefined, port: 8083 };
 
-/** The operator's three ports. The constructor checks their flags, so that a mistake shows before anything is opened. */
+export type Port = "api" | "sources" | "probes" | "portal";
+
+/** The operator's ports. The constructor checks their flags, so that a mistake shows before anything is opened. */
 export class Listeners {
   readonly certificate: ServerCertificate | undefined;
+  /** It stays closed until it is asked for, so that an installation without customers exposes nothing more. */
+  portal: Listener | undefined;
+  openPortal: (() => Promise<void>) | undefined;
   private readonly tokenless: boolean;
 
   constructor(
@@ -36,7 +42,7 @@ export class Listeners {
     routes: Readonly<Record<Port, readonly Route[]>>,
     budgetBytes: number,
     onRefused: (port: Port, status: number, namespace: string | undefined) => void,
-  ): Promise<Record<Port, Listener>> {
+  ): Promise<Record<Exclude<Port, "portal">, Listener>> {
     const { settings, log, certificate } = this;
     // Each has a budget of its own, so that strangers at the source port cannot use up the publishers'.
     const serve = (port: Port, hint: string, admit?: RouterOptions["admit"]) =>
@@ -55,6 +61,11 @@ export class Listeners {
     );
     const sources = serve("sources", "this port serves POST /v1/sources/{namespace}/{name}");
     const probes = serve("probes", `this port serves ${routes.probes.map(({ path }) => path).join(", ")}`);
+    const portal = serve("portal", "open the portal with the link that you were given");
+    this.openPortal = async () => {
+      this.portal ??= await listen("--portal-listen", this.bind(settings.portalListen ?? PORTAL), portal, certificate);
+    };
+    if (settings.portalListen) await this.openPortal();
     return {
       probes: await listen("--probe-listen", this.bind(settings.probeListen), probes),
       api: await listen("--listen", this.bind(settings.listen), api, certificate),

@@ -7,6 +7,7 @@ import type { Position, RepairStep } from "../../../store/log/history.js";
 import type { Store } from "../../../store/store.js";
 import type { ApiRoute } from "../api-route.js";
 import { json } from "../http/exchange.js";
+import type { Call } from "../http/router.js";
 import { bodyFields, fromToken, parameters, toToken } from "../parameters.js";
 import * as api from "../schemas.js";
 import { listOf, readSelection, selectionWarnings, warningsOf } from "../selection.js";
@@ -73,6 +74,14 @@ async function run(
   return { count, continue: token, ...warningsOf(warnings), endpoints };
 }
 
+/** An unset variable in a script must not come to mean every endpoint, or every customer. */
+async function chosen(call: Call): ReturnType<typeof bodyFields> {
+  const fields = await bodyFields(call);
+  for (const name of ["endpoint", "customer"])
+    if (call.query.get(name) === "" || fields?.value(name) === "") throw badField(name, "is empty");
+  return fields;
+}
+
 export function bulkRoutes(options: BulkOptions): ApiRoute[] {
   const { endpoints } = options;
   const common = { needs: { verb: "update", ...DELIVERIES }, inCluster: true, method: "POST" } as const;
@@ -92,7 +101,7 @@ export function bulkRoutes(options: BulkOptions): ApiRoute[] {
         },
         handle: async (call, namespace) => {
           const key = namedEndpoint(endpoints, call, namespace);
-          const given = parameters<api.BulkQuery>(one, call, await bodyFields(call));
+          const given = parameters<api.BulkQuery>(one, call, await chosen(call));
           if (given.continue?.includes(".") && !given.continue.endsWith(`.${splitKey(key).name}`))
             throw badField("continue", "is for another endpoint");
           const { endpoints: _each, ...answer } = await run(action, options, namespace, [key], given);
@@ -110,10 +119,7 @@ export function bulkRoutes(options: BulkOptions): ApiRoute[] {
           answer: api.repaired,
         },
         handle: async (call, namespace) => {
-          const fields = await bodyFields(call);
-          // An unset variable in a script must not come to mean every endpoint.
-          if (call.query.get("endpoint") === "" || fields?.value("endpoint") === "")
-            throw badField("endpoint", "is empty");
+          const fields = await chosen(call);
           const given = parameters<api.BulkQuery>(many, call, fields);
           const named = listOf(given.endpoint, "endpoint")?.map((name) => existingEndpoint(endpoints, name, namespace));
           return json(200, await run(action, options, namespace, named?.sort() ?? endpoints.keysIn(namespace), given));

@@ -88,6 +88,7 @@ export function endpointRoutes(options: EndpointRouteOptions): ApiRoute[] {
       doc: {
         id: "call",
         summary: "Sends an event now, and answers with the receiver's answer.",
+        query: api.publishQuery,
         body: api.newEvent,
         answer: api.callResult,
       },

@@ -21,12 +21,27 @@ interface EventOptions extends LogOptions {
 
 const SHOWN_DATA_BYTES = MiB;
 
-export async function namedEvent(store: Store, namespace: string, id = "", source?: string): Promise<LoggedEvent> {
+/** Of the customers' endpoints that an event was not for, this many are named. */
+const STRANGERS_SHOWN = 20;
+
+export async function namedEvent(
+  store: Store,
+  namespace: string,
+  id = "",
+  given: { readonly source?: string; readonly customer?: string } = {},
+): Promise<LoggedEvent> {
   if (id.includes("\0")) throw notFound("event", id, namespace);
-  const sources = source === undefined ? await store.eventSources(namespace, id) : [source];
-  if (sources.length > 1 && sources[0] !== "")
-    throw badField("source", `is needed, because these have all used that id: ${sources.map(quote).join(", ")}`);
-  const event = await store.event(namespace, id, sources[0] ?? "", SHOWN_DATA_BYTES);
+  const isExact = given.source !== undefined && given.customer !== undefined;
+  let found = isExact ? [given] : await store.eventSources(namespace, id, given.customer);
+  for (const field of ["source", "customer"] as const) {
+    const values = [...new Set(found.map((each) => each[field] ?? ""))].sort();
+    const { [field]: chosen = values[0] } = given;
+    if (given[field] === undefined && values.length > 1 && chosen !== "")
+      throw badField(field, `is needed, because these have all used that id: ${values.map(quote).join(", ")}`);
+    found = found.filter((each) => each[field] === chosen);
+  }
+  const { source = "", customer } = found[0] ?? given;
+  const event = await store.event(namespace, id, source, SHOWN_DATA_BYTES, customer);
   if (!event) throw notFound("event", id, namespace);
   return event;
 }
@@ -36,8 +51,13 @@ async function unmatched(
   { store, endpoints, table }: EventOptions,
   event: LoggedEvent,
 ): Promise<api.EventDetail["unmatched"]> {
+  let strangers = 0;
   const keys = endpoints
     .keysIn(event.namespace)
+    .filter(
+      (key) =>
+        (table.get(key)?.subscription.customer ?? event.customer) === event.customer || strangers++ < STRANGERS_SHOWN,
+    )
     .filter((key) => !event.deliveries.some(({ endpoint }) => endpoint === key));
   const since = new Map((await store.endpoints(keys)).map(({ key, subscribedAt }) => [key, subscribedAt ?? 0]));
   return keys.map((key) => {
@@ -132,7 +152,7 @@ export function eventRoutes(options: EventOptions): ApiRoute[] {
           200,
           await eventText(
             options,
-            await namedEvent(store, namespace, call.params["*"], parameters(api.eventQuery, call).source),
+            await namedEvent(store, namespace, call.params["*"], parameters(api.eventQuery, call)),
           ),
         ),
     },

@@ -14,8 +14,13 @@ function answer({ id, duplicate, deliveries, state }: Receipt): api.Receipt {
   return { id, duplicate, deliveries, state };
 }
 
-export function arrival({ request }: Call, namespace: string): Arrival {
-  return { namespace, now: Date.now(), context: traceContext(request.headers) };
+export function arrival({ request, query }: Call, namespace: string): Arrival {
+  return {
+    namespace,
+    now: Date.now(),
+    context: traceContext(request.headers),
+    customer: query.get("customer") ?? undefined,
+  };
 }
 
 export function publishRoutes(sink: Sink): ApiRoute[] {
@@ -27,6 +32,7 @@ export function publishRoutes(sink: Sink): ApiRoute[] {
       doc: {
         id: "publish",
         summary: "Stores an event, an array of them, or CloudEvents.",
+        query: api.publishQuery,
         body: api.publication,
         status: 202,
         answer: api.receipts,

@@ -79,6 +79,7 @@ function testRoute({ endpoints, sink }: RepairOptions): ApiRoute {
           typeField: "type",
           data: fields?.raw("data"),
           batched: endpoints.all().get(key)?.spec?.batch !== undefined,
+          customer: endpoints.all().get(key)?.subscription?.customer,
         },
         sink.catalogue,
       );

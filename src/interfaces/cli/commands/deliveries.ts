@@ -20,7 +20,7 @@ import { several, showWarnings, withSelection } from "../selection.js";
 
 interface LogOptions
   extends ClientOptions,
-    Readonly<Partial<Record<"endpoint" | "state" | "type" | "since" | "until" | "search", string>>> {
+    Readonly<Partial<Record<"endpoint" | "state" | "type" | "customer" | "since" | "until" | "search", string>>> {
   readonly limit: number;
   readonly follow?: boolean;
 }
@@ -43,14 +43,14 @@ function read(client: Client, query: CallOptions["query"], limit: number): Promi
 
 /** Prints new deliveries, and pending ones again as they change. A delivery can reach any state, so that is filtered here. */
 async function follow(client: Client, options: LogOptions, first: readonly Delivery[]): Promise<never> {
-  const { endpoint, type, search, state } = options;
+  const { endpoint, type, customer, search, state } = options;
   const table = new Table();
   const output = (items: readonly Delivery[], head: Cell[][] = []): void => {
     if (options.output === "json") for (const item of items) print(JSON.stringify(item));
     else if (items.length + head.length > 0) print(table.lines([...head, ...items.map(deliveryRow)]));
   };
   table.lines([["x".repeat(36), "", "x".repeat(20), "delivered"]]);
-  const query = { endpoint, type, search };
+  const query = { endpoint, type, customer, search };
   const known = [
     ...(await read(client, { ...query, state: "pending" }, PAGE)).items,
     ...(await read(client, query, PAGE)).items,
@@ -98,9 +98,9 @@ async function follow(client: Client, options: LogOptions, first: readonly Deliv
 }
 
 async function list(options: LogOptions): Promise<void> {
-  const { endpoint, state, type, since, until, search, limit } = options;
+  const { endpoint, state, type, customer, since, until, search, limit } = options;
   const client = await Client.connect(options);
-  const answer = await read(client, { endpoint, state, type, since, until, search }, limit);
+  const answer = await read(client, { endpoint, state, type, customer, since, until, search }, limit);
   const unknown = answer.warnings?.find((warning) => warning.startsWith("there is no "));
   if (unknown) throw new UserError(unknown);
   showWarnings(answer);

@@ -7,17 +7,21 @@ import { print, printJson, remark } from "../output.js";
 interface EraseOptions extends ClientOptions {
   readonly subject?: string[];
   readonly source?: string;
+  readonly customer?: string;
   readonly dryRun?: boolean;
 }
 
 async function erase(ids: string[], options: EraseOptions, command: Command): Promise<void> {
-  const { subject: subjects = [], source, dryRun } = options;
-  if (ids.length > 0 === subjects.length > 0) command.error("error: give either the ids of events, or --subject");
+  const { subject: subjects = [], source, customer, dryRun } = options;
+  const isWhole = customer !== undefined && ids.length + subjects.length === 0;
+  if (ids.length > 0 === subjects.length > 0 && !isWhole)
+    command.error("error: give either the ids of events, or --subject, or --customer alone");
   if (source !== undefined && ids.length === 0) command.error("error: --source goes with the ids of events");
   const client = await Client.connect(options);
   const requests = [
-    ...ids.map((id) => ({ path: `/events/${encodeURIComponent(id)}`, query: { source, dryRun } })),
-    ...subjects.map((subject) => ({ path: "/events", query: { subject, dryRun } })),
+    ...ids.map((id) => ({ path: `/events/${encodeURIComponent(id)}`, query: { source, customer, dryRun } })),
+    ...subjects.map((subject) => ({ path: "/events", query: { subject, customer, dryRun } })),
+    ...(isWhole ? [{ path: "/events", query: { customer, dryRun } }] : []),
   ];
   const total = { count: 0, cancelled: 0 };
   for (const { path, query } of requests) {
@@ -46,6 +50,7 @@ export function addErase(program: Command): void {
       "instead of ids: every event about this subject (repeatable)",
       (subject: string, earlier: string[] = []) => [...earlier, subject],
     )
+    .option("--customer <id>", "only this customer's; by itself, all of them")
     .option("--source <source>", "the events' source, if several have used an id")
     .option("--dry-run", "count, and change nothing")
     .option(...CLUSTER_OPTION)

@@ -14,9 +14,13 @@ interface EventsOptions extends ClientOptions, SelectionOptions {
 }
 
 async function list(options: EventsOptions): Promise<void> {
-  const { type, source, subject, since, until, unmatched, limit } = options;
+  const { type, source, subject, customer, since, until, unmatched, limit } = options;
   const client = await Client.connect(options);
-  const answer = await client.list<Events>("/events", { type, source, subject, since, until, unmatched }, limit);
+  const answer = await client.list<Events>(
+    "/events",
+    { type, source, subject, customer, since, until, unmatched },
+    limit,
+  );
   showWarnings(answer);
   if (options.output === "json") return printJson(answer);
   if (answer.items.length === 0) return remark(`No events were found in ${client.place}.`);

@@ -13,6 +13,7 @@ interface PublishOptions extends ClientOptions {
   readonly id?: string;
   readonly source?: string;
   readonly subject?: string;
+  readonly customer?: string;
 }
 
 export async function readData(data: string): Promise<Buffer> {
@@ -24,11 +25,11 @@ export async function readData(data: string): Promise<Buffer> {
 }
 
 async function publish(type: string, options: PublishOptions): Promise<void> {
-  const { id, source, subject, contentType } = options;
+  const { id, source, subject, customer, contentType } = options;
   const body = await readData(options.data);
   const client = await Client.connect(options);
   const receipt = await client.call<Receipt>("POST", `/events/${encodeURIComponent(type)}`, {
-    query: { id, source, subject },
+    query: { id, source, subject, customer },
     body,
     contentType,
   });
@@ -50,5 +51,6 @@ export function addPublish(program: Command): void {
     .option("--id <id>", "event id; publishing it again changes nothing")
     .option("--source <source>", "where the event comes from")
     .option("--subject <subject>", "what the event is about")
+    .option("--customer <id>", "the customer that it is for")
     .action(publish);
 }

@@ -55,10 +55,10 @@ async function throughRestarts<T>(step: () => Promise<T>): Promise<T> {
 }
 
 async function inBulk(client: Client, action: Action, options: RepairOptions): Promise<Repaired> {
-  const { endpoint, state, type, since, until, leftOut, dryRun } = options;
+  const { endpoint, state, type, customer, since, until, leftOut, dryRun } = options;
   const one = endpoint !== undefined && !endpoint.includes(",");
   const path = one ? `/endpoints/${encodeURIComponent(endpoint)}/${action}` : `/${action}`;
-  const chosen = { endpoint: one ? undefined : endpoint, state, type, since, until, leftOut, dryRun };
+  const chosen = { endpoint: one ? undefined : endpoint, state, type, customer, since, until, leftOut, dryRun };
   const each = new Map<string, number>();
   const warnings: string[] = [];
   for (let [count, token] = [0, undefined as string | undefined]; ; ) {
@@ -95,8 +95,12 @@ function addRepair(program: Command, action: "replay" | "cancel", description: s
   return bulkCommand(program, action, description)
     .argument("[id...]", "deliveries, instead of --endpoint or --all")
     .action(async (ids: string[], options: RepairOptions, command: Command) => {
-      const { endpoint, all, state, type, since, until, dryRun } = options;
-      if (ids.length > 0 ? (endpoint ?? all ?? state ?? type ?? since ?? until) !== undefined : !endpoint && !all)
+      const { endpoint, all, state, type, customer, since, until, dryRun } = options;
+      if (
+        ids.length > 0
+          ? (endpoint ?? all ?? state ?? type ?? customer ?? since ?? until) !== undefined
+          : !endpoint && !all
+      )
         command.error("error: give either the ids of deliveries, or --endpoint or --all with any filters");
       const client = await Client.connect(options);
       await report(

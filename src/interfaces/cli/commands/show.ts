@@ -10,6 +10,7 @@ import { DELIVERY_HEAD, deliveryRow } from "./deliveries.js";
 
 interface ShowOptions extends ClientOptions {
   readonly source?: string;
+  readonly customer?: string;
   readonly allRequests?: boolean;
 }
 
@@ -39,6 +40,7 @@ function deliveryText(delivery: DeliveryDetail, { allRequests = false }: ShowOpt
     Event: delivery.eventId,
     Type: delivery.eventType + (delivery.test ? " (test)" : ""),
     Subject: delivery.subject,
+    Customer: delivery.customer,
     Created: delivery.createdAt,
     Finished: delivery.finishedAt,
   });
@@ -63,6 +65,7 @@ function eventText(json: string): string {
       Type: type,
       Source: source,
       Subject: subject,
+      Customer: event.customer,
       Accepted: acceptedAt,
       "Left out": event.leftOut,
       Peer: peer,
@@ -92,11 +95,13 @@ async function show(id: string, options: ShowOptions): Promise<void> {
   const client = await Client.connect(options);
   const step = encodeURIComponent(id);
   const delivery =
-    /^[0-9a-f-]{36}$/i.test(id) && options.source === undefined
+    /^[0-9a-f-]{36}$/i.test(id) && (options.source ?? options.customer) === undefined
       ? await client.call<DeliveryDetail>("GET", `/deliveries/${step}`).catch(unlessMissing)
       : undefined;
   if (delivery) return options.output === "json" ? printJson(delivery) : print(deliveryText(delivery, options));
-  const event = await client.text("GET", `/events/${step}`, { query: { source: options.source } }).catch(unlessMissing);
+  const event = await client
+    .text("GET", `/events/${step}`, { query: { source: options.source, customer: options.customer } })
+    .catch(unlessMissing);
   if (!event)
     throw new UserError(
       `there is no delivery or event ${quote(id)} in ${client.place}. It may have been pruned, or be in another namespace (-n).`,
@@ -109,6 +114,7 @@ export function addShow(program: Command): void {
   clientCommand(program, "show", "show a delivery with its attempts, or an event and where it went")
     .argument("<id>", "the id of a delivery, a batch or an event")
     .option("--source <source>", "the event's source, if several have used its id")
+    .option("--customer <id>", "the event's customer, if its id has been used for several")
     .option("--all-requests", "show the request of every attempt, not only of the last")
     .option(...CLUSTER_OPTION)
     .action(show);

@@ -14,6 +14,7 @@ interface TryOptions extends ClientOptions {
   readonly data?: string;
   readonly contentType?: string;
   readonly subject?: string;
+  readonly customer?: string;
   readonly event?: string;
   readonly preset?: string;
   readonly source?: string;
@@ -42,7 +43,10 @@ async function inputOf(objects: readonly Placed[], options: TryOptions): Promise
   const namespace = options.namespace ?? soleNamespace(objects);
   if (event !== undefined) {
     const client = await Client.connect({ ...options, namespace });
-    const query = { source: source && !/[/:]/.test(source) ? `/sources/${source}` : source };
+    const query = {
+      customer: options.customer,
+      source: source && !/[/:]/.test(source) ? `/sources/${source}` : source,
+    };
     return storedEvent(await client.text("GET", `/events/${encodeURIComponent(event)}`, { query }), namespace);
   }
   const bench = new Workbench(objects, namespace);
@@ -79,6 +83,8 @@ async function tryOut(paths: string[], options: TryOptions, command: Command): P
             .trimEnd(),
         );
   }
+  if (options.customer !== undefined && options.source !== undefined && options.event === undefined)
+    command.error("error: with --source, the customer comes from spec.map.customer");
   if (paths.length === 0) command.error("error: give the files or folders of the manifests");
   if ((options.type ?? options.event ?? options.source) === undefined)
     command.error("error: give --type, --event or --source");
@@ -152,6 +158,7 @@ export function addTry(program: Command): void {
         "query",
       ]),
     )
+    .addOption(new Option("--customer <id>", "the customer that it is for").conflicts("preset"))
     .option("--event <id>", "take this stored event")
     .option("--source <name>", "take the data as a sender's request to this WebhookSource")
     .addOption(

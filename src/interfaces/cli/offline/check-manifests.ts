@@ -1,3 +1,4 @@
+import { resolveCustomer, resolvePortal } from "../../../controller/portals/resolve.js";
 import { didYouMean } from "../../../core/formats/nearest.js";
 import { type Allowances, DestinationPolicy, hostOf } from "../../../endpoints/destination-policy.js";
 import type { Resolution } from "../../../endpoints/resolution.js";
@@ -11,8 +12,10 @@ import {
   CLUSTER_WEBHOOK_ENDPOINT,
   CLUSTER_WEBHOOK_WATCH,
   KINDS,
+  WEBHOOK_CUSTOMER,
   WEBHOOK_ENDPOINT,
   WEBHOOK_EVENT_TYPE,
+  WEBHOOK_PORTAL,
   WEBHOOK_SOURCE,
   WEBHOOK_WATCH,
 } from "../../../resources/kinds.js";
@@ -36,6 +39,8 @@ const RESOLVERS: Readonly<Record<string, (resource: Resource, policy: Destinatio
     resolveEndpoint(resource, NO_SECRETS, { policy, maxBatchBytes: 0 }, true),
   [WEBHOOK_SOURCE.kind]: (resource) => resolveSource(resource, NO_SECRETS),
   [WEBHOOK_EVENT_TYPE.kind]: resolveEventType,
+  [WEBHOOK_PORTAL.kind]: (resource, policy) => resolvePortal(resource, NO_SECRETS, { policy, maxBatchBytes: 0 }),
+  [WEBHOOK_CUSTOMER.kind]: resolveCustomer,
   [WEBHOOK_WATCH.kind]: (resource) => resolveWatch(resource),
   [CLUSTER_WEBHOOK_WATCH.kind]: (resource) => resolveWatch(resource, true),
 };

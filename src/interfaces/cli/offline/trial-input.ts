@@ -76,12 +76,13 @@ export interface GivenEvent {
   readonly data?: Buffer;
   readonly contentType?: string;
   readonly subject?: string;
+  readonly customer?: string;
 }
 
 /** Hookferry's own types are allowed here, since their endpoints need trying too. */
 export function givenEvent(
   { catalogue, namespace }: Workbench,
-  { type, data, contentType, subject }: GivenEvent,
+  { type, data, contentType, subject, customer }: GivenEvent,
 ): Input {
   const example = data ? undefined : catalogue.example(namespace, checkType(type, "--type"));
   const content = data
@@ -92,6 +93,7 @@ export function givenEvent(
     id: uuidV7(Date.now()),
     type: checkType(type, "--type"),
     subject,
+    customer,
     timestamp: isoTime(Date.now()),
     ...content,
   };
@@ -103,7 +105,7 @@ export function givenEvent(
 
 /** From the text of `GET /events/{id}`, whose data is kept byte for byte. */
 export function storedEvent(json: string, namespace: string): Input {
-  const { id, type, source, subject, timestamp, contentType, dataOmitted, data_base64 } = JSON.parse(
+  const { id, type, source, subject, customer, timestamp, contentType, dataOmitted, data_base64 } = JSON.parse(
     json,
   ) as EventDetail;
   if (dataOmitted) throw new UserError(`the data of event ${quote(id)} cannot be had: ${dataOmitted}`);
@@ -112,7 +114,10 @@ export function storedEvent(json: string, namespace: string): Input {
     if (key === "data") data = value;
   });
   const isJson = data_base64 === undefined;
-  return { events: [{ namespace, id, type, source, subject, timestamp, contentType, isJson, data }], notes: [] };
+  return {
+    events: [{ namespace, id, type, source, subject, customer, timestamp, contentType, isJson, data }],
+    notes: [],
+  };
 }
 
 export interface GivenRequest {

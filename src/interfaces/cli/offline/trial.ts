@@ -3,6 +3,7 @@ import { eventScope } from "../../../core/expressions/scopes.js";
 import { endpointKey, type HeaderList } from "../../../core/model/delivery.js";
 import type { WebhookEvent } from "../../../core/model/event.js";
 import { covers } from "../../../core/model/event-types.js";
+import { whyNotFor } from "../../../core/model/subscription.js";
 import { AttemptError } from "../../../delivery/network/attempt-error.js";
 import { requestHeaders } from "../../../delivery/request/headers.js";
 import { buildRequest } from "../../../delivery/request/request.js";
@@ -66,7 +67,8 @@ function tryEndpoint(object: Placed, event: WebhookEvent, table: EndpointTable):
     return no(`spec.namespaceSelector does not select "${event.namespace}", by the Namespaces among the manifests`);
   const key = endpointKey(event.namespace, name);
   table.set({ key, subscription, sender });
-  if (!covers(subscription.eventTypes, event.type)) return no(table.mismatch(key, event, event.data) ?? "");
+  if (!covers(subscription.eventTypes, event.type) || whyNotFor(subscription, event))
+    return no(table.mismatch(key, event, event.data) ?? "");
   const filtered = applyFilter(sender.filter, eventScope(event));
   if (filtered.kind !== "match") return { ...no(filtered.reason), filterFailed: filtered.failed };
   try {

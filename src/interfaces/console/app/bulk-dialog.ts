@@ -1,8 +1,8 @@
 import type { Repaired } from "../../api/schemas.js";
-import { h, nodes } from "./dom.js";
+import { h, nodes } from "../../web/dom.js";
+import { ask, toast } from "../../web/live.js";
+import { deliveries, number } from "../../web/parts.js";
 import { field, PERIODS, warningNotes } from "./filters.js";
-import { ask, toast } from "./live.js";
-import { deliveries, number } from "./parts.js";
 import type { Query, Scope } from "./session.js";
 
 const ACTIONS = {

@@ -1,6 +1,6 @@
 import type { Traffic } from "../../api/schemas.js";
-import { type Child, h, svg } from "./dom.js";
-import { number } from "./parts.js";
+import { type Child, h, svg } from "../../web/dom.js";
+import { number } from "../../web/parts.js";
 
 type Series = Pick<Traffic["items"][number], "succeeded" | "failed">;
 

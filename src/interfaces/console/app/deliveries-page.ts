@@ -1,9 +1,9 @@
 import type { Deliveries, Delivery } from "../../api/schemas.js";
+import { type Child, h } from "../../web/dom.js";
+import { action, live } from "../../web/live.js";
+import { badge, type Column, clipped, heading, table, time } from "../../web/parts.js";
 import { bulkDialog } from "./bulk-dialog.js";
-import { type Child, h } from "./dom.js";
 import { filterForm, PERIODS, pager, warningNotes } from "./filters.js";
-import { action, live } from "./live.js";
-import { badge, type Column, clipped, heading, table, time } from "./parts.js";
 import type { Query, Scope } from "./session.js";
 
 const STATES = { "": "Any", pending: "Pending", delivered: "Delivered", failed: "Failed", cancelled: "Cancelled" };

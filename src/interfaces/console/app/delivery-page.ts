@@ -1,8 +1,8 @@
 import type { Attempt, DeliveryDetail, Repaired } from "../../api/schemas.js";
+import { type Child, h } from "../../web/dom.js";
+import { action, live } from "../../web/live.js";
+import { badge, block, deliveries, facts, heading, number, time } from "../../web/parts.js";
 import { eventLink } from "./deliveries-page.js";
-import { type Child, h } from "./dom.js";
-import { action, live } from "./live.js";
-import { badge, block, deliveries, facts, heading, number, time } from "./parts.js";
 import type { Scope } from "./session.js";
 
 function requestPart({ request }: Attempt): Child {

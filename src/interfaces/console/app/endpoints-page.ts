@@ -1,10 +1,10 @@
 import type { Endpoint, TestQueued, Traffic } from "../../api/schemas.js";
+import { type Child, h } from "../../web/dom.js";
+import { action, ask, live } from "../../web/live.js";
+import { ago, badge, clipped, heading, number, table } from "../../web/parts.js";
 import { bulkDialog } from "./bulk-dialog.js";
 import { bars, chartCard, combined } from "./chart.js";
 import { deliveryLog } from "./deliveries-page.js";
-import { type Child, h } from "./dom.js";
-import { action, ask, live } from "./live.js";
-import { ago, badge, clipped, heading, number, table } from "./parts.js";
 import type { Query, Scope } from "./session.js";
 
 const troubles = ({ status }: Endpoint): string[] =>
@@ -111,6 +111,7 @@ export function endpointPage(scope: Scope, name: string, query: Query): Child {
         h("span", { class: "mono" }, address(endpoint)),
         h("span", { class: "soft" }, `takes ${[spec.eventTypes].flat().join(", ")}`),
       ),
+      typeof spec.description === "string" && h("p", {}, spec.description),
       troubles(endpoint).map((message) =>
         h("p", { class: `notice ${status?.phase === "Suspended" ? "wait" : "bad"}` }, message),
       ),

@@ -1,8 +1,8 @@
 import type { Erased, EventDetail } from "../../api/schemas.js";
+import { type Child, h } from "../../web/dom.js";
+import { action, ask, live } from "../../web/live.js";
+import { block, deliveries, facts, heading, table, time } from "../../web/parts.js";
 import { deliveryTable } from "./deliveries-page.js";
-import { type Child, h } from "./dom.js";
-import { action, ask, live } from "./live.js";
-import { block, deliveries, facts, heading, table, time } from "./parts.js";
 import type { Query, Scope } from "./session.js";
 
 /** The API writes `data` last, as it came. Parsing it would round big integers. */

@@ -1,8 +1,8 @@
 import type { Events, ListedEvent } from "../../api/schemas.js";
-import { type Child, h } from "./dom.js";
+import { type Child, h } from "../../web/dom.js";
+import { live } from "../../web/live.js";
+import { badge, clipped, heading, table, time } from "../../web/parts.js";
 import { filterForm, PERIODS, pager, warningNotes } from "./filters.js";
-import { live } from "./live.js";
-import { badge, clipped, heading, table, time } from "./parts.js";
 import type { Query, Scope } from "./session.js";
 
 const FATES = { "": "Any", true: "Reached no endpoint", false: "Has deliveries" };

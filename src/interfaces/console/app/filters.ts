@@ -1,4 +1,4 @@
-import { type Child, h, submitted } from "./dom.js";
+import { type Child, h, submitted } from "../../web/dom.js";
 import type { Query, Scope } from "./session.js";
 
 export const PERIODS = { "": "Any time", "1h": "Last hour", "24h": "Last day", "7d": "Last week" };

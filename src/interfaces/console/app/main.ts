@@ -1,6 +1,6 @@
+import { byId, type Child, h, nodes } from "../../web/dom.js";
 import { deliveriesPage } from "./deliveries-page.js";
 import { deliveryPage } from "./delivery-page.js";
-import { byId, type Child, h, nodes } from "./dom.js";
 import { endpointPage, endpointsPage } from "./endpoints-page.js";
 import { eventPage } from "./event-page.js";
 import { eventsPage } from "./events-page.js";

@@ -1,11 +1,17 @@
+import { type Child, h } from "../../web/dom.js";
+import { Trouble } from "../../web/live.js";
+
 export type Query = Readonly<Record<string, string | undefined>>;
 
-export class ApiError extends Error {
+export class ApiError extends Trouble {
+  override readonly advice: Child;
+
   constructor(
     readonly status: number,
     message: string,
   ) {
     super(message);
+    this.advice = (status === 401 || status === 403) && [" ", h("a", { href: "#/" }, "Enter a token")];
   }
 }
 

@@ -1,5 +1,5 @@
-import { type Child, h, submitted } from "./dom.js";
-import { heading } from "./parts.js";
+import { type Child, h, submitted } from "../../web/dom.js";
+import { heading } from "../../web/parts.js";
 import { Scope, token } from "./session.js";
 
 export function startPage(): Child {

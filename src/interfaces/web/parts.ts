@@ -12,6 +12,10 @@ const TONES: Readonly<Record<string, string>> = {
   unmatched: "wait",
   "left out": "bad",
   Suspended: "wait",
+  Paused: "wait",
+  Waiting: "wait",
+  retrying: "wait",
+  Stopped: "bad",
 };
 
 export function badge(word = "Unknown"): HTMLElement {
@@ -33,6 +37,7 @@ const CLOCK = new Intl.DateTimeFormat(undefined, {
   minute: "2-digit",
   second: "2-digit",
   hourCycle: "h23",
+  timeZoneName: "short",
 });
 
 export function time(iso: string | undefined): Child {
@@ -55,8 +60,15 @@ export function clipped(text: string | undefined, kind = ""): Child {
   return text && h("span", { class: `clip ${kind}`, title: text }, text);
 }
 
+let siteName = "Hookferry";
+
+/** What follows a page's name in the title of its tab. */
+export function setSiteName(name: string): void {
+  siteName = name;
+}
+
 export function heading(title: string, ...more: Child[]): HTMLElement {
-  document.title = `${title} · Hookferry`;
+  document.title = `${title} · ${siteName}`;
   return h("div", { class: "row" }, h("h1", { tabindex: -1 }, title), more);
 }
 
@@ -87,7 +99,7 @@ export function table<Row>(columns: readonly Column<Row>[], rows: readonly Row[]
     h(
       "tr",
       {},
-      columns.map(({ cell, kind }) => h("td", { class: kind }, cell(row))),
+      columns.map(({ head, cell, kind }) => h("td", { class: kind, "data-label": head }, cell(row))),
     ),
   );
   return h("div", { class: "card scroll" }, h("table", {}, h("thead", {}, head), h("tbody", {}, body)));

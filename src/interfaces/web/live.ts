@@ -1,5 +1,4 @@
 import { byId, type Child, h } from "./dom.js";
-import { ApiError } from "./session.js";
 
 const REFRESH_MS = 2000;
 const TOAST_MS = 6000;
@@ -14,13 +13,17 @@ export function refresh(): void {
 
 setInterval(() => document.hidden || refresh(), REFRESH_MS);
 
+/** An error that comes with something to do about it. */
+export class Trouble extends Error {
+  readonly advice: Child = undefined;
+}
+
 function trouble(error: unknown): Child {
-  const needsToken = error instanceof ApiError && (error.status === 401 || error.status === 403);
   return h(
     "p",
     { class: "notice bad", role: "alert" },
     (error as Error).message,
-    needsToken && [" ", h("a", { href: "#/" }, "Enter a token")],
+    error instanceof Trouble && error.advice,
   );
 }
 
@@ -92,4 +95,18 @@ export function ask(title: string, body: Child, confirm: string): Promise<FormDa
       resolve(dialog.returnValue === "yes" ? new FormData(form) : undefined);
     });
   });
+}
+
+/** Whether each has been opened or closed by hand, which has to outlast a redraw. */
+const opened = new Map<string, boolean>();
+
+export function disclosure(key: string, isOpen: boolean, summary: Child, ...content: Child[]): HTMLElement {
+  const click = (): void => void opened.set(key, !details.open);
+  const details = h(
+    "details",
+    { class: "card", open: opened.get(key) ?? isOpen },
+    h("summary", { "data-key": key, click }, summary),
+    content,
+  );
+  return details;
 }

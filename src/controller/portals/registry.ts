@@ -1,0 +1,113 @@
+import { endpointKey, splitKey } from "../../core/model/delivery.js";
+import type { Resource } from "../../resources/object.js";
+import { type Customer, digestOf, type Portal, type ResolvedPortal } from "./resolve.js";
+
+/** Values under keys that several may share, in the order of their resources' age. */
+class Claims<T extends { readonly resource: Resource }> {
+  private readonly byName = new Map<string, T[]>();
+  private readonly held = new Map<string, readonly [value: T, names: readonly string[]]>();
+
+  constructor(private readonly namesOf: (value: T) => readonly string[]) {}
+
+  all(name: string): readonly T[] {
+    return this.byName.get(name) ?? [];
+  }
+
+  /** Gives those that had, or now have, a name in common with it. */
+  set(key: string, value: T | undefined): T[] {
+    const [old, oldNames = []] = this.held.get(key) ?? [];
+    const names = value ? [...new Set(this.namesOf(value))] : [];
+    const rank = ({ resource: { metadata } }: T): string => `${metadata.creationTimestamp} ${metadata.name}`;
+    for (const name of new Set([...oldNames, ...names])) {
+      const list = this.all(name).filter((each) => each !== old);
+      if (value && names.includes(name)) list.push(value);
+      if (list.length === 0) this.byName.delete(name);
+      else
+        this.byName.set(
+          name,
+          list.sort((a, b) => (rank(a) < rank(b) ? -1 : 1)),
+        );
+    }
+    if (value) this.held.set(key, [value, names]);
+    else this.held.delete(key);
+    return [...new Set([...oldNames, ...names].flatMap((name) => this.all(name)))];
+  }
+}
+
+const customerOf = (endpoint: Resource | undefined): unknown =>
+  (endpoint?.spec as { customer?: unknown } | undefined)?.customer;
+
+/** The portals and customers as this process knows them, and whose each endpoint is. Every lookup is by an index. */
+export class Registry {
+  readonly portals = new Claims<ResolvedPortal>(({ resource, keyDigests }) => [
+    `namespace ${resource.metadata.namespace}`,
+    ...keyDigests.map((digest) => `key ${digest}`),
+  ]);
+
+  private readonly customers = new Claims<Customer>(({ namespace, spec, appId, uid }) => [
+    `${namespace} id ${spec.id}`,
+    ...[appId, uid].flatMap((name) => (name === null ? [] : `${namespace} app ${name}`)),
+  ]);
+
+  /** Each by namespace, and then by the resource's key or the customer's id. */
+  private readonly listed = new Map<string, Map<string, Customer>>();
+  private readonly endpoints = new Map<string, Map<string, Set<string>>>();
+
+  /** The oldest of a namespace's portals, which is the one that counts. */
+  first(namespace: string): ResolvedPortal | undefined {
+    return this.portals.all(`namespace ${namespace}`)[0];
+  }
+
+  portal(namespace: string): Portal | undefined {
+    return this.first(namespace)?.portal;
+  }
+
+  /** A key that two portals have opens neither. */
+  withKey(token: string): ResolvedPortal | undefined {
+    const [found, other] = this.portals.all(`key ${digestOf(token)}`);
+    return found && !other && this.first(found.resource.metadata.namespace ?? "") === found ? found : undefined;
+  }
+
+  /** Gives the customers whose standing may have changed with it. */
+  setCustomer(key: string, customer: Customer | undefined): Customer[] {
+    const { namespace } = splitKey(key);
+    const all = this.listed.get(namespace) ?? new Map<string, Customer>();
+    if (customer) this.listed.set(namespace, all.set(key, customer));
+    else all.delete(key);
+    return this.customers.set(key, customer);
+  }
+
+  withId(namespace: string, id: string): Customer | undefined {
+    return this.customers.all(`${namespace} id ${id}`)[0];
+  }
+
+  /** By its id in the API, or its uid. */
+  application(namespace: string, name: string): Customer | undefined {
+    return this.customers.all(`${namespace} app ${name}`).find((each) => this.withId(namespace, each.spec.id) === each);
+  }
+
+  customersIn(namespace: string): Customer[] {
+    return [...(this.listed.get(namespace)?.values() ?? [])].filter(
+      (each) => this.withId(namespace, each.spec.id) === each,
+    );
+  }
+
+  /** Gives the ids of the customers that have lost or gained it. */
+  moveEndpoint(key: string, current: Resource | undefined, previous: Resource | undefined): string[] {
+    const [from, to] = [customerOf(previous), customerOf(current)];
+    if (from === to) return [];
+    const { namespace, name } = splitKey(key);
+    const owners = this.endpoints.get(namespace) ?? new Map<string, Set<string>>();
+    this.endpoints.set(namespace, owners);
+    if (typeof from === "string" && owners.get(from)?.delete(name) && owners.get(from)?.size === 0) owners.delete(from);
+    if (typeof to === "string") owners.set(to, (owners.get(to) ?? new Set<string>()).add(name));
+    return [from, to].filter((id) => typeof id === "string");
+  }
+
+  /** The keys of one customer's endpoints, or of every customer's. */
+  endpointKeys(namespace: string, id?: string): string[] {
+    const owners = this.endpoints.get(namespace);
+    const sets = id === undefined ? [...(owners?.values() ?? [])] : [owners?.get(id) ?? []];
+    return sets.flatMap((names) => [...names].map((name) => endpointKey(namespace, name)));
+  }
+}

@@ -1,0 +1,48 @@
+import { Svix } from "svix";
+import { resource } from "./manifests.js";
+import { eventually, type Rig } from "./rig.js";
+
+export const FOR_CUSTOMERS = ["--allow-for-customers"];
+
+export const portal = (spec: object = {}, metadata: object = {}) => resource("WebhookPortal", "shop", spec, metadata);
+
+export const svixAt = (serverUrl: string, token: string) => new Svix(token, { serverUrl, numRetries: 0 });
+
+/** A request under /api/v1 of this origin, as no SDK would make it. */
+export async function callApi(
+  origin: string,
+  token: string,
+  method: string,
+  path: string,
+  body?: unknown,
+  headers = {},
+) {
+  const response = await fetch(`${origin}/api/v1${path}`, {
+    method,
+    headers: { authorization: `Bearer ${token}`, ...headers },
+    body: typeof body === "string" || body === undefined ? body : JSON.stringify(body),
+  });
+  const text = await response.text();
+  return { status: response.status, text, body: text && JSON.parse(text), headers: response.headers };
+}
+
+/** An operator with `--manifests` and a portal, and Svix's SDK with its API key. */
+export async function runPortal(
+  rig: Rig,
+  spec: object = {},
+  { more = [] as object[], flags = FOR_CUSTOMERS, env = undefined } = {},
+) {
+  const local = await rig.local([portal(spec), ...more], flags, env);
+  await eventually(async () => (await local.at("/portals/shop")).body.status?.conditions?.[0], {
+    type: "Ready",
+    status: "True",
+  });
+  const key = local.generated("shop-portal", "token");
+  return {
+    local,
+    key,
+    svix: svixAt(local.api, key),
+    api: (method: string, path: string, body?: unknown, headers?: object) =>
+      callApi(local.api, key, method, path, body, headers),
+  };
+}
