@@ -6,6 +6,7 @@ import { postgresPrograms } from "../test/support/postgres-programs.js";
 import { succeed } from "../test/support/process.js";
 import { onPath } from "../test/support/tools.js";
 import { backlog } from "./backlog.js";
+import { consolePage } from "./console.js";
 import { customers } from "./customers.js";
 import { endpoints } from "./endpoints.js";
 import { backfill, events } from "./events.js";
@@ -14,7 +15,18 @@ import { latency, throughput } from "./speed.js";
 import { Traffic } from "./traffic.js";
 import { watches } from "./watches.js";
 
-const PARTS = { throughput, latency, backlog, endpoints, log, events, backfill, watches, customers };
+const PARTS = {
+  throughput,
+  latency,
+  backlog,
+  endpoints,
+  log,
+  events,
+  backfill,
+  watches,
+  customers,
+  console: consolePage,
+};
 type Part = keyof typeof PARTS;
 
 const { values, positionals } = parseArgs({

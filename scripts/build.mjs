@@ -12,4 +12,4 @@ try {
 }
 for (const folder of FOR_BROWSERS)
   cpSync(`src/${folder}`, `dist/${folder}`, { recursive: true, filter: (path) => !/\.(ts|json)$/.test(path) });
-chmodSync("dist/main.js", 0o755);
+for (const program of ["main.js", "interfaces/cli/completion/kubectl-complete.js"]) chmodSync(`dist/${program}`, 0o755);

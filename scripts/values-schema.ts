@@ -58,6 +58,8 @@ const values = section({
   deletionGrace: duration,
   shutdownGrace: text.regex(/^([0-9]+(ms|s|m|h))+$/),
   logLevel: z.enum(LOG_LEVELS),
+  otlpEndpoint: text.regex(/^(https?:\/\/[^@?#\s]+)?$/),
+  apiService: section({ enabled: flag }),
   persistence: section({
     size,
     storageClass: text,
@@ -79,7 +81,7 @@ const values = section({
     egress: objects,
   }),
   crds: section({ install: flag }),
-  rbac: section({ create: flag, authDelegator: flag, userRoles: flag, aggregate: flag }),
+  rbac: section({ create: flag, authDelegator: flag, userRoles: flag, support: flag.nullable(), aggregate: flag }),
   serviceAccount: section({ create: flag, name: text, annotations: strings }),
   resources: section({ requests: anyObject, limits: anyObject }),
   podSecurityContext: anyObject,

@@ -37,15 +37,18 @@ import { KubernetesEvents } from "./ingest/kubernetes/events.js";
 import { Sink } from "./ingest/sink/sink.js";
 import { testSubmission } from "./ingest/sink/test-event.js";
 import { SourceIntake } from "./ingest/sources/intake.js";
+import { Authorizer } from "./interfaces/api/access.js";
 import { guarded } from "./interfaces/api/api-route.js";
 import { Listeners } from "./interfaces/api/http/listeners.js";
 import { openApiRoute } from "./interfaces/api/openapi.js";
 import { bulkRoutes } from "./interfaces/api/routes/bulk.js";
 import { catalogueRoutes } from "./interfaces/api/routes/catalogue.js";
 import { logRoutes } from "./interfaces/api/routes/deliveries.js";
+import { endpointListRoutes } from "./interfaces/api/routes/endpoint-list.js";
 import { endpointRoutes } from "./interfaces/api/routes/endpoints.js";
 import { eraseRoutes } from "./interfaces/api/routes/erase.js";
 import { eventRoutes } from "./interfaces/api/routes/events.js";
+import { namespacesRoute } from "./interfaces/api/routes/namespaces.js";
 import { metricsRoute, probeRoute } from "./interfaces/api/routes/probes.js";
 import { publishRoutes } from "./interfaces/api/routes/publish.js";
 import { repairRoutes } from "./interfaces/api/routes/repair.js";
@@ -54,6 +57,7 @@ import { sourceRoutes } from "./interfaces/api/routes/sources.js";
 import type { Config } from "./interfaces/cli/flags.js";
 import { consoleRoutes } from "./interfaces/console/routes.js";
 import { Metrics } from "./interfaces/metrics/metrics.js";
+import { startTracing } from "./interfaces/metrics/tracing.js";
 import { portalApi } from "./interfaces/portal/api/routes.js";
 import { portalPageRoutes } from "./interfaces/portal/page-routes.js";
 import {
@@ -81,7 +85,7 @@ const LEAVING_MS = 5000;
 export async function startOperator(config: Config, log: Logger): Promise<Operator> {
   const { watchNamespace: namespaces, smtpUrl, smtpFrom } = config;
   const listeners = new Listeners(config, log);
-  const { cluster, namespace: home } = await openCluster(config, log);
+  const { cluster, namespace: home, api: kubernetes } = await openCluster(config, log);
   const known = new Namespaces(cluster, namespaces);
   const table = new EndpointTable((namespace) => known.labels(namespace));
   const metrics = new Metrics((namespace) => known.has(namespace) || table.hasServed(namespace));
@@ -92,6 +96,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
   );
 
   // From events to receivers.
+  const tracer = await startTracing(config.otlpEndpoint, process.env, log);
   const policy = new DestinationPolicy(config);
   const budgetBytes = Math.max(64 * MiB, 4 * config.maxEventSize);
   const dispatcher = new Dispatcher({
@@ -99,6 +104,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     peers,
     table,
     log,
+    tracer,
     egress: { policy, network: systemNetwork(), proxies: new Proxies(config, process.env) },
     budget: new ByteBudget(2 * budgetBytes),
     report: (key, job, outcome) => {
@@ -110,6 +116,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
   const sink: Sink = new Sink({
     table,
     store,
+    tracer,
     namespaceRate: config.namespaceRate,
     catchUp: (namespace) => registry.first(namespace) && writer.catchUp(namespace),
     onStored: (receipts, submissions) => {
@@ -243,6 +250,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
   const api = [
     ...publishRoutes(sink),
     ...endpointRoutes({ ...shared, endpoints, calls: new Calls({ table, store, dispatcher }) }),
+    ...endpointListRoutes({ store, endpoints }),
     ...logRoutes({ ...shared, endpoints }),
     ...eventRoutes({ ...shared, endpoints }),
     ...repairRoutes({ ...shared, endpoints }),
@@ -270,13 +278,13 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     synced,
     ownUrl: () => listeners.portal?.url,
   });
+  const gate = { authorizer: new Authorizer(cluster), namespaces, synced };
+  const guardedRoutes = [
+    ...api.flatMap((route) => guarded(route, gate)),
+    namespacesRoute(gate, [endpoints, sources, watches, eventTypes]),
+  ];
   const routes = {
-    api: [
-      ...api.flatMap((route) => guarded(route, { cluster, namespaces, synced })),
-      openApiRoute(api),
-      ...consoleRoutes(),
-      ...svix.api,
-    ],
+    api: [...guardedRoutes, openApiRoute(api), ...consoleRoutes(), ...svix.api],
     portal: [...svix.portal, ...portalPageRoutes(registry)],
     sources: sourceRoutes(
       new SourceIntake({ sources: sources.all(), counter: { count }, sink, store, maxBytes: config.maxEventSize }),
@@ -291,6 +299,21 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
   const ports = await listeners.open(routes, budgetBytes, (port, status, namespace) =>
     metrics.refused(port, status, namespace),
   );
+  const aggregated =
+    kubernetes &&
+    config.aggregatedListen &&
+    (await (
+      await import("./interfaces/api/aggregated/server.js")
+    ).serveAggregated({
+      address: config.aggregatedListen,
+      api: kubernetes,
+      home,
+      routes: guardedRoutes,
+      authorizer: gate.authorizer,
+      namespaces: () => known.names(),
+      limits: { maxBytes: config.maxEventSize, budget: new ByteBudget(budgetBytes) },
+      log,
+    }));
   log.info(
     {
       version: VERSION,
@@ -298,6 +321,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
       sources: ports.sources.url,
       probes: ports.probes.url,
       portal: listeners.portal?.url,
+      aggregated: aggregated?.url,
     },
     "listening",
   );
@@ -317,6 +341,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
         ports.api.close(grace),
         ports.sources.close(grace),
         listeners.portal?.close(grace),
+        aggregated?.close(grace),
         dispatcher.stop(grace),
         watchRunner.stop().then(() => leadership.resign()),
       ]);
@@ -324,7 +349,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
       await Promise.all([sourceCounter.save(), filterCounter.save()]).catch((error: unknown) =>
         log.warn({ error: messageOf(error) }, "cannot store the last counts"),
       );
-      await store.close();
+      await Promise.all([store.close(), tracer?.stop()]);
     },
   };
 }

@@ -45,6 +45,12 @@ maxStoreSize: "" # old history is pruned to stay under this; default: what fits 
 deletionGrace: 10m
 shutdownGrace: 25s
 logLevel: info
+otlpEndpoint: "" # sends traces there over OTLP/HTTP: http://collector.observability:4318
+
+# Serves the log through the Kubernetes API server, on port 10250: "kubectl get webhookdeliveries" works, and the commands
+# and the console act as the person. While Hookferry is down, no namespace can finish deleting. Only one release can have it.
+apiService:
+  enabled: false
 
 # For notify.emails. The Secret holds a URL: smtp://user:password@host:587
 smtp:
@@ -120,6 +126,7 @@ rbac:
   create: true
   authDelegator: true # binds system:auth-delegator, which checking callers' tokens needs
   userRoles: true # hookferry-publisher, -viewer and -editor; only one release can own them
+  support: null # the account hookferry-support, as which administrators' commands act; default: as userRoles
   aggregate: true # adds Hookferry to the built-in view, edit and admin roles
 
 serviceAccount:

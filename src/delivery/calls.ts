@@ -14,7 +14,6 @@ import type { CallPolicy, Sender } from "../endpoints/sender.js";
 import type { EndpointTable } from "../endpoints/table.js";
 import type { Job, Reservation, ReservationRequest, Store } from "../store/store.js";
 import type { Answer } from "./network/exchange.js";
-import { attempt } from "./request/attempt.js";
 import type { Dispatcher } from "./schedule/dispatcher.js";
 import { RATE_SCOPE, rateRequest, spent, unused } from "./schedule/rate-limit.js";
 import type { DeliveryWorker } from "./schedule/worker.js";
@@ -109,7 +108,7 @@ export class Calls {
         isCall: true,
         signal: worker.signal,
       };
-      const { result, ...outcome } = await worker.callChannels.use(sender, (channel) => attempt(input, channel));
+      const { result, ...outcome } = await worker.attempt(input);
       const { verdict } = outcome;
       const { error = "", statusCode } = outcome.attempt;
       const reservations = rate.map((reservation) => spent(reservation, sender, Date.now()));

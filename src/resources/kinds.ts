@@ -202,3 +202,11 @@ export const NAMESPACE: ResourceType = { apiVersion: "v1", kind: "Namespace", pl
 export function endpointKind(key: string): string {
   return (key.startsWith("/") ? CLUSTER_WEBHOOK_ENDPOINT : WEBHOOK_ENDPOINT).kind;
 }
+
+/** The aggregated API, which serves the log through the Kubernetes API server. */
+export const LOG_GROUP = `log.${GROUP}`;
+export const LOG_API_VERSION = `${LOG_GROUP}/v1`;
+export const LOG_SERVICE_PATH = `/apis/apiregistration.k8s.io/v1/apiservices/v1.${LOG_GROUP}`;
+
+/** Where the commands reach the HTTP API through it, with the route in the parameter `path`. */
+export const LOG_REQUEST_PATH = `/apis/${LOG_API_VERSION}/requests/api`;

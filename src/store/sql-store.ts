@@ -17,10 +17,18 @@ import { claim } from "./queue/claim.js";
 import { applyFilter } from "./queue/ending.js";
 import { GroupCommit } from "./queue/group-commit.js";
 import { changeLeases } from "./queue/leases.js";
-import { declare, markDeleted, markHandled, retire } from "./queue/lifecycle.js";
+import { declare, markDeleted, markHandled, resume, retire } from "./queue/lifecycle.js";
 import { beginCall, reserve, writeReservations } from "./queue/rate-limits.js";
 import { readUnsettled, settle } from "./queue/settle.js";
-import { type EndpointRow, type RowOf, readEndpoints, toRecord, toSendState, withEndpoints } from "./rows/endpoints.js";
+import {
+  type EndpointRow,
+  type RowOf,
+  readEndpoints,
+  readSummaries,
+  toRecord,
+  toSendState,
+  withEndpoints,
+} from "./rows/endpoints.js";
 import { expireRecords, putRecord, readRecords } from "./rows/records.js";
 import { followSeries } from "./rows/series.js";
 import { addSourceCounts, readSourceCounts } from "./rows/source-counts.js";
@@ -151,9 +159,11 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
       locked(key, async (sql, row) => {
         if (markHandled(row, request, token) && test) await acceptOne(sql, row, { ...test, now: Date.now() });
       }),
+    resume: (key) => locked(key, async (_sql, row) => resume(row)),
     markDeleted: async (keys, now) => (await db.transaction((sql) => markDeleted(sql, keys, now))).map(toRecord),
     retire: (key, now) => locked(key, (sql, row) => retire(sql, row, now)),
     endpoints: async (keys) => (await db.read((sql) => readEndpoints(sql, keys))).map(toRecord),
+    summaries: (namespace) => db.read((sql) => readSummaries(sql, namespace)),
     versions: (which) =>
       db.read((sql) =>
         sql.all(`SELECT key, version, owner, epoch FROM endpoints ${which === "all" ? "" : "WHERE pending > 0"}`),

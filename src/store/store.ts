@@ -141,6 +141,12 @@ export interface EndpointRecord {
   readonly deletedAt: number | undefined;
 }
 
+/** What a long list of endpoints is sorted by. The flags are 0 or 1. */
+export interface EndpointSummary
+  extends Readonly<Record<"pending" | "delivered" | "failed" | "disabled" | "failing", number>> {
+  readonly key: EndpointKey;
+}
+
 export interface EndpointVersion {
   readonly key: EndpointKey;
   readonly version: number;
@@ -177,11 +183,14 @@ export interface Store extends History, Maintenance, Records, Watches {
   declare(declarations: ReadonlyMap<EndpointKey, Declaring>): Promise<EndpointRecord[]>;
   /** Records a request as handled. A resume, or a test's event, takes effect in the same commit, and only if the token is new. */
   markHandled(key: EndpointKey, request: HandledName, token: string, test?: Submission): Promise<void>;
+  /** Enables a disabled endpoint. */
+  resume(key: EndpointKey): Promise<void>;
   /** Starts the deletion grace of those that are not in it yet. */
   markDeleted(keys: readonly EndpointKey[], now: number): Promise<EndpointRecord[]>;
   /** One bounded step of cancelling a deleted endpoint's backlog. Resolves to true when nothing is left. */
   retire(key: EndpointKey, now: number): Promise<boolean>;
   endpoints(keys: readonly EndpointKey[]): Promise<EndpointRecord[]>;
+  summaries(namespace: string): Promise<EndpointSummary[]>;
   versions(which: "all" | "backlogged"): Promise<EndpointVersion[]>;
   /** A value that differs whenever `versions("all")` does, at a fraction of the cost. */
   revision(): Promise<string>;

@@ -34,6 +34,8 @@ const EVERYTHING = {
   affinity: { podAntiAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [{ topologyKey: "zone" }] } },
   tolerations: [{ operator: "Exists" }],
   allowForCustomers: true,
+  apiService: { enabled: true },
+  otlpEndpoint: "http://collector:4318",
   portal: { enabled: true, ingress: { enabled: true, host: "webhooks.example.com", tlsSecretName: "portal" } },
   dnsConfig: { options: [{ name: "ndots", value: "2" }] },
   hostAliases: [{ ip: "192.0.2.1", hostnames: ["crm.example"] }],

@@ -8,6 +8,7 @@ export async function certificate(
   name: string,
   names = "IP:127.0.0.1,DNS:localhost",
   issuer?: { certFile: string; keyFile: string },
+  subject = `/CN=${name}`,
 ) {
   const [certFile, keyFile] = [join(folder, `${name}.crt`), join(folder, `${name}.key`)];
   const key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1", "-nodes", "-keyout", keyFile];
@@ -20,8 +21,9 @@ export async function certificate(
     certFile,
     "-days",
     "2",
+    "-utf8",
     "-subj",
-    `/CN=${name}`,
+    subject,
     "-addext",
     `subjectAltName=${names}`,
   ]);

@@ -81,11 +81,14 @@ export const test = base.extend<{ cluster: Cluster; tenant: Tenant }>({
 });
 
 /** Runs the real controllers of workloads, for every namespace, until the test ends. */
-export async function startControllers(rig: Rig, cluster: Cluster): Promise<boolean> {
+export async function startControllers(
+  rig: Rig,
+  cluster: Cluster,
+  controllers = "deployment,replicaset,statefulset,daemonset,job",
+): Promise<boolean> {
   const program = cluster.access.tools["kube-controller-manager"];
   if (!program && process.env.CI === "true") throw new Error("kube-controller-manager is missing");
   if (!program) return false;
-  const controllers = "deployment,replicaset,statefulset,daemonset,job";
   rig.add(
     new Child(program, [
       `--kubeconfig=${cluster.kubeconfig}`,

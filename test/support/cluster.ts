@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { Agent, request } from "undici";
+import { certificate } from "./certificates.js";
 import { run, succeed } from "./process.js";
 import type { Tools } from "./tools.js";
 import { until } from "./wait.js";
@@ -29,8 +30,12 @@ export class Cluster {
   }
 
   writeKubeconfig(
-    token: string,
-    { file = join(this.access.folder, `${randomUUID()}.kubeconfig`), server = this.access.server } = {},
+    token: string | { certFile: string; keyFile: string },
+    {
+      file = join(this.access.folder, `${randomUUID()}.kubeconfig`),
+      server = this.access.server,
+      namespace = undefined,
+    } = {},
   ): string {
     const config = {
       apiVersion: "v1",
@@ -39,11 +44,26 @@ export class Cluster {
       clusters: [
         { name: "local", cluster: { server, "certificate-authority": join(this.access.folder, "apiserver.crt") } },
       ],
-      users: [{ name: "user", user: { token } }],
-      contexts: [{ name: "local", context: { cluster: "local", user: "user" } }],
+      users: [
+        {
+          name: "user",
+          user:
+            typeof token === "string"
+              ? { token }
+              : { "client-certificate": token.certFile, "client-key": token.keyFile },
+        },
+      ],
+      contexts: [{ name: "local", context: { cluster: "local", user: "user", namespace } }],
     };
     writeFileSync(file, JSON.stringify(config), { mode: 0o600 });
     return file;
+  }
+
+  /** A client certificate that one of the API server's CAs has signed. */
+  certificateFor(subject: string, ca: "people-ca" | "proxy-ca" = "people-ca") {
+    const { folder } = this.access;
+    const issuer = { certFile: join(folder, `${ca}.crt`), keyFile: join(folder, `${ca}.key`) };
+    return certificate(folder, randomUUID(), "DNS:client", issuer, subject);
   }
 
   get env(): Record<string, string> {

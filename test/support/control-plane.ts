@@ -1,6 +1,7 @@
 import { generateKeyPairSync, randomUUID } from "node:crypto";
 import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { certificate } from "./certificates.js";
 import { Cleanup } from "./cleanup.js";
 import { Cluster } from "./cluster.js";
 import { freePort } from "./ports.js";
@@ -38,7 +39,17 @@ export class ControlPlane {
       `--listen-peer-urls=${peer}`,
     ];
     await this.cleanup.add(new Child(this.tools.etcd, etcdFlags)).line(/ready to serve client requests/);
+    const [people, proxy] = [await certificate(this.folder, "people-ca"), await certificate(this.folder, "proxy-ca")];
+    const aggregator = await certificate(this.folder, "aggregator", "DNS:aggregator", proxy);
     this.flags = [
+      `--client-ca-file=${people.certFile}`,
+      `--requestheader-client-ca-file=${proxy.certFile}`,
+      "--requestheader-allowed-names=aggregator",
+      "--requestheader-username-headers=X-Remote-User",
+      "--requestheader-group-headers=X-Remote-Group",
+      "--requestheader-extra-headers-prefix=X-Remote-Extra-",
+      `--proxy-client-cert-file=${aggregator.certFile}`,
+      `--proxy-client-key-file=${aggregator.keyFile}`,
       `--etcd-servers=${etcd}`,
       "--bind-address=127.0.0.1",
       "--advertise-address=127.0.0.1",

@@ -18,6 +18,7 @@ export class Operator {
   probes = "";
   sources = "";
   portal = "";
+  aggregated = "";
   /** Sent unless a call names another. */
   token: string | undefined;
   /** Another release's, in place of this one. */
@@ -48,8 +49,14 @@ export class Operator {
     const ports = ["--listen", "--probe-listen", "--source-listen", ...portal].flatMap((flag) => [flag, "127.0.0.1:0"]);
     const [command, ...args] = [...this.launcher, process.execPath, this.program, "run", ...ports, ...this.args];
     this.child = new Child(command, args, { env: this.env });
-    const { api, probes, sources, portal: portalUrl } = JSON.parse(await this.child.line(/"msg":"listening"/));
-    Object.assign(this, { api, probes, sources, portal: portalUrl });
+    const {
+      api,
+      probes,
+      sources,
+      portal: portalUrl,
+      aggregated,
+    } = JSON.parse(await this.child.line(/"msg":"listening"/));
+    Object.assign(this, { api, probes, sources, portal: portalUrl, aggregated });
     return this;
   }
 

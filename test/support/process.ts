@@ -24,7 +24,7 @@ process.on("exit", () => {
 const inherited = (): NodeJS.ProcessEnv =>
   Object.fromEntries(
     Object.entries(process.env).filter(
-      ([name]) => !/^(HOOKFERRY_|KUBERNETES_|KUBECONFIG$|(HTTPS?|NO|ALL)_PROXY$)/i.test(name),
+      ([name]) => !/^(HOOKFERRY_|OTEL_|KUBERNETES_|KUBECONFIG$|(HTTPS?|NO|ALL)_PROXY$)/i.test(name),
     ),
   );
 

@@ -18,11 +18,14 @@
 {{- if (include "hookferry.portal" $ | fromYaml).enabled }}
 - --portal-listen=:8083
 {{- end }}
+{{- if include "hookferry.aggregated" . }}
+- --aggregated-listen=:10250
+{{- end }}
 {{- range .Values.watchNamespaces }}
 - --watch-namespace={{ . }}
 {{- end }}
 {{- /* Each of these values has the name of its flag. */}}
-{{- range list "allowHttp" "allowHost" "allowNetwork" "allowForCustomers" "proxyUrl" "proxyBypass" "proxyResolves" "allowUnlabelledSecrets" "maxEventSize" "maxBacklog" "namespaceRate" "retention" "maxStoreSize" "deletionGrace" "shutdownGrace" "logLevel" }}
+{{- range list "allowHttp" "allowHost" "allowNetwork" "allowForCustomers" "proxyUrl" "proxyBypass" "proxyResolves" "allowUnlabelledSecrets" "maxEventSize" "maxBacklog" "namespaceRate" "retention" "maxStoreSize" "deletionGrace" "shutdownGrace" "otlpEndpoint" "logLevel" }}
 {{- $flag := printf "--%s" (kebabcase .) }}
 {{- $value := get $.Values . }}
 {{- if kindIs "slice" $value }}

@@ -89,3 +89,8 @@ true
 {{- define "hookferry.portal" -}}
 {{ mergeOverwrite (dict "enabled" false "port" 8083 "ingress" (dict "enabled" false)) (.Values.portal | default dict) | toYaml }}
 {{- end -}}
+
+{{/* "true" if the aggregated API is on. Values that were kept from an earlier release lack the key. */}}
+{{- define "hookferry.aggregated" -}}
+{{ if (.Values.apiService | default dict).enabled }}true{{ end }}
+{{- end -}}

@@ -85,6 +85,9 @@ spec:
             {{- if (include "hookferry.portal" $ | fromYaml).enabled }}
             - {name: portal, containerPort: 8083, protocol: TCP}
             {{- end }}
+            {{- if include "hookferry.aggregated" . }}
+            - {name: aggregated, containerPort: 10250, protocol: TCP}
+            {{- end }}
           # Ten minutes, for a migration of a large store.
           startupProbe:
             httpGet: {path: /healthz, port: probes}

@@ -25,6 +25,10 @@ spec:
       from: {{ toJson . }}
       {{- end }}
     {{- end }}
+    {{- if include "hookferry.aggregated" $ }}
+    # The API server is no pod. This port refuses everyone else by certificate.
+    - ports: [{port: aggregated}]
+    {{- end }}
   {{- with .egress }}
   egress:
     {{- toYaml . | nindent 4 }}

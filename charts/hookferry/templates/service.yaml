@@ -2,7 +2,10 @@ apiVersion: v1
 kind: Service
 metadata:
   {{- include "hookferry.metadata" . | nindent 2 }}
-  {{- with .Values.service.annotations }}
+  {{- $annotations := deepCopy (.Values.service.annotations | default dict) }}
+  {{- /* By this the commands tell which release serves a namespace. */}}
+  {{- with .Values.watchNamespaces }}{{ $_ := set $annotations "hookferry.dev/namespaces" (join "," .) }}{{ end }}
+  {{- with $annotations }}
   annotations:
     {{- toYaml . | nindent 4 }}
   {{- end }}
@@ -24,6 +27,12 @@ spec:
       port: {{ $portal.port }}
       targetPort: portal
       appProtocol: {{ empty .Values.tls.secretName | ternary "http" "https" }}
+    {{- end }}
+    {{- if include "hookferry.aggregated" . }}
+    - name: aggregated
+      port: 10250
+      targetPort: aggregated
+      appProtocol: https
     {{- end }}
     - name: probes
       port: 8081

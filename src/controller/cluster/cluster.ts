@@ -39,7 +39,20 @@ export interface Access {
   readonly verb: "get" | "list" | "create" | "update" | "delete";
   readonly resource: string;
   readonly subresource?: string;
+  /** Of one resource. Without it, access is asked for all. */
+  readonly name?: string;
 }
+
+/** Someone whom the Kubernetes API server has authenticated. */
+export interface Identity {
+  readonly user: string;
+  readonly uid?: string;
+  readonly groups?: readonly string[];
+  readonly extra?: object;
+}
+
+/** A bearer token that is yet to be checked, or someone who has been. */
+export type Caller = string | Identity | undefined;
 
 export type Decision =
   | { readonly kind: "allowed" }
@@ -75,7 +88,7 @@ export interface Cluster {
   /** How to make a Secret usable here. */
   labelAdvice(namespace: string, name: string): string;
   recordEvent(type: ResourceType, resource: Resource, event: ClusterEvent): Promise<void>;
-  authorize(token: string | undefined, access: Access): Promise<Decision>;
+  authorize(caller: Caller, access: Access): Promise<Decision>;
   /** Undefined where there is nothing to hold one on. */
   election(namespace: string, name: string): Election | undefined;
   close(): Promise<void>;

@@ -28,6 +28,10 @@ export class Namespaces {
     });
   }
 
+  names(): string[] {
+    return [...this.watched, ...this.cache.keys().map((key) => key.slice(1))].sort();
+  }
+
   has(name: string): boolean {
     return this.watched.includes(name) || this.cache.get(`/${name}`) !== undefined;
   }

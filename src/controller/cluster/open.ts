@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import { UserError } from "../../core/runtime/errors.js";
 import type { Cluster } from "./cluster.js";
+import type { Api } from "./kubernetes/api.js";
 import { inClusterConnection, type KubeTarget, kubeconfigConnection } from "./kubernetes/credentials.js";
 
 export interface ClusterChoice extends KubeTarget {
@@ -8,17 +9,19 @@ export interface ClusterChoice extends KubeTarget {
   readonly authTokenFile?: string;
   readonly namespace?: string;
   readonly dataDir: string;
+  readonly aggregatedListen?: object;
 }
 
 /** The cluster that the flags name, and the operator's own namespace in it. Each mode loads only its own code. */
 export async function openCluster(
   choice: ClusterChoice,
   log: Logger,
-): Promise<{ cluster: Cluster; namespace: string }> {
+): Promise<{ cluster: Cluster; namespace: string; api?: Api }> {
   const { manifests, authTokenFile, dataDir } = choice;
   const named = choice.kubeconfig !== undefined || choice.context !== undefined;
   if (manifests !== undefined) {
     if (named) throw new UserError("--manifests cannot be used together with --kubeconfig or --context");
+    if (choice.aggregatedListen) throw new UserError("--aggregated-listen needs a cluster, and not --manifests");
     const { DirectoryCluster } = await import("./directory/directory-cluster.js");
     const namespace = choice.namespace ?? "default";
     return { cluster: new DirectoryCluster({ manifests, dataDir, namespace, authTokenFile, log }), namespace };
@@ -32,8 +35,10 @@ export async function openCluster(
     );
   }
   const { KubernetesCluster } = await import("./kubernetes/kubernetes-cluster.js");
+  const cluster = new KubernetesCluster({ connection, log });
   return {
-    cluster: new KubernetesCluster({ connection, log }),
+    cluster,
+    api: cluster.api,
     namespace: choice.namespace ?? (named ? undefined : connection.namespace) ?? "default",
   };
 }

@@ -21,11 +21,11 @@ function optionalTime(epochMs: number | undefined): string | undefined {
   return epochMs === undefined ? undefined : statusTime(epochMs);
 }
 
-function phaseOf({ problem, spec }: Resolved, activity: Activity): Phase {
+export function phaseOf({ problem, spec }: Resolved, isDisabled: boolean, isFailing: boolean): Phase {
   if (problem) return "Invalid";
   if (spec?.suspend) return "Suspended";
-  if (activity.disabled !== undefined) return "Disabled";
-  return activity.lastAttemptFailed ? "Failing" : "Active";
+  if (isDisabled) return "Disabled";
+  return isFailing ? "Failing" : "Active";
 }
 
 /** The receiver's health is apart from `Ready`, so that someone else's outage cannot block a rollout. */
@@ -53,7 +53,7 @@ export function endpointStatus(resource: Resource, resolved: Resolved, record: E
   const activity = record?.activity ?? noActivity();
   const { pending = 0, delivered = 0, failed = 0 } = record?.counts ?? {};
   const { failedAttempts, consecutiveFailures } = activity;
-  const phase = phaseOf(resolved, activity);
+  const phase = phaseOf(resolved, activity.disabled !== undefined, activity.lastAttemptFailed === true);
   const { name, namespace } = resource.metadata;
   const advice = `Once it is mended, this sends the missed events: hookferry backfill ${name} ${namespace ? `-n ${namespace}` : "--cluster"}`;
   const { filter, conditions, error } = filtering(resolved.subscription?.filter, record?.filter, advice);

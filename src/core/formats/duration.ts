@@ -21,3 +21,10 @@ export function formatDuration(ms: number): string {
   }
   return text || "0s";
 }
+
+/** In its largest unit, as kubectl shows ages. */
+export function age(time: string | undefined): string | undefined {
+  return (
+    time && /^\d+[a-z]/.exec(formatDuration(1000 * Math.floor(Math.abs(Date.now() - Date.parse(time)) / 1000)))?.[0]
+  );
+}

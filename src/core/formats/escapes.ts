@@ -30,3 +30,8 @@ export function xmlEscape(text: string): string {
 export function headerEscape(text: string): string {
   return text.replace(/[^ -~]+/g, urlEscape).trim();
 }
+
+/** One word of a command that is shown for someone to run. */
+export function shellWord(text: string): string {
+  return /^[\w.:@/=,+-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}

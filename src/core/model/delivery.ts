@@ -92,6 +92,7 @@ export interface LoggedRequest {
   readonly bodyBytes?: number;
   /** Set where the body follows from the event alone, and so is not kept a second time. */
   readonly form?: BodyForm;
+  readonly responseHeaders?: HeaderList;
 }
 
 /** One attempt, as the log keeps it. Credentials are masked before they get here. */

@@ -12,6 +12,7 @@ import type { Contents } from "./evaluation.js";
 import { bytesForExcerpt, canMask, excerpt } from "./excerpt.js";
 import { requestHeaders } from "./headers.js";
 import { type BuiltRequest, buildRequest } from "./request.js";
+import { loggedResponseHeaders } from "./response-headers.js";
 import { checkResponse } from "./success.js";
 import { MASK } from "./target.js";
 
@@ -161,6 +162,8 @@ export async function attempt(
               headers: request.headers,
               bodyBytes: body.length,
               form,
+              responseHeaders:
+                answer && canMask(built.revealing) ? loggedResponseHeaders(answer.headers, secrets) : undefined,
             } satisfies LoggedRequest)
           : { method, ...request },
       ),

@@ -6,13 +6,15 @@ import { type WebhookEvent, wholeEvent } from "../../core/model/event.js";
 import type { ByteBudget } from "../../core/runtime/byte-budget.js";
 import { messageOf } from "../../core/runtime/errors.js";
 import { backoff, pause } from "../../core/runtime/loop.js";
+import type { Tracer } from "../../core/runtime/tracer.js";
 import { applyFilter, type FilterResult } from "../../endpoints/filter.js";
 import type { Sender } from "../../endpoints/sender.js";
 import type { EndpointTable } from "../../endpoints/table.js";
 import type { FilterVerdict, Job, Reservation, SendState, Store } from "../../store/store.js";
 import { Channels } from "../network/channels.js";
 import type { Egress } from "../network/connect.js";
-import { attempt, type Outcome, unsendable } from "../request/attempt.js";
+import { type AttemptInput, attempt, type Outcome, unsendable } from "../request/attempt.js";
+import { inSpan } from "../request/attempt-span.js";
 import type { Contents } from "../request/evaluation.js";
 
 export interface WorkerOptions {
@@ -21,6 +23,7 @@ export interface WorkerOptions {
   readonly egress: Egress;
   readonly budget: ByteBudget;
   readonly log: Logger;
+  readonly tracer?: Tracer;
   /** Told of every outcome once it is stored. */
   readonly report: (endpoint: EndpointKey, job: Job, outcome: Outcome) => void;
 }
@@ -35,7 +38,7 @@ export class DeliveryWorker {
   private readonly aborting = new AbortController();
   readonly signal = this.aborting.signal;
   /** Calls have connections of their own, since they go on when the queue passes to another replica. */
-  readonly callChannels: Channels;
+  private readonly callChannels: Channels;
   private readonly channels: Channels;
   private cutOffs = 0;
 
@@ -65,13 +68,21 @@ export class DeliveryWorker {
           isCall: false,
           signal,
         };
-        return this.channels.use(sender, (channel) => attempt(input, channel));
+        return this.attempt(input);
       });
       return brokenOff() ? undefined : outcome;
     } catch (error) {
       if (brokenOff()) return undefined;
       throw error;
     }
+  }
+
+  attempt(input: AttemptInput): ReturnType<typeof attempt> {
+    const { tracer } = this.options;
+    const channels = input.isCall ? this.callChannels : this.channels;
+    const run = (given: AttemptInput): ReturnType<typeof attempt> =>
+      channels.use(given.sender, (channel) => attempt(given, channel));
+    return tracer ? inSpan(tracer, this.endpoint, input, run) : run(input);
   }
 
   /** Applies the filter to deliveries that were stored without it. */

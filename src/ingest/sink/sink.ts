@@ -1,4 +1,5 @@
 import type { WebhookEvent } from "../../core/model/event.js";
+import type { Tracer } from "../../core/runtime/tracer.js";
 import { isAbout } from "../../endpoints/own-events.js";
 import type { EndpointTable } from "../../endpoints/table.js";
 import type { WatchStep } from "../../store/rows/watches.js";
@@ -6,11 +7,13 @@ import type { Receipt, Store, Submission } from "../../store/store.js";
 import { Catalogue } from "../catalogue/catalogue.js";
 import { NamespaceRate } from "./namespace-rate.js";
 import type { Publication } from "./publication.js";
+import { inPublishSpans } from "./publish-span.js";
 
 export interface SinkOptions {
   readonly table: EndpointTable;
   readonly store: Store;
   readonly namespaceRate?: number;
+  readonly tracer?: Tracer;
   /** Resolves, if there is anything to wait for, once this replica knows all the endpoints that customers have made. */
   readonly catchUp?: (namespace: string) => Promise<void> | undefined;
   /** Told of what has been stored. */
@@ -48,10 +51,9 @@ export class Sink {
 
   /** Stores a watch's events with its new state. Resolves to false, having stored nothing, if that state is out of date. */
   async storeWithWatch(events: readonly WebhookEvent[], step: WatchStep): Promise<boolean> {
-    const submissions = this.matched(events);
-    const receipts = await this.options.store.advanceWatch(step, submissions, Date.now());
-    if (receipts) this.options.onStored(receipts, submissions);
-    return receipts !== undefined;
+    const advance = (submissions: readonly Submission[]) =>
+      this.options.store.advanceWatch(step, submissions, Date.now());
+    return (await this.through(advance, this.matched(events))) !== undefined;
   }
 
   private matched(events: readonly WebhookEvent[]): Submission[] {
@@ -71,8 +73,22 @@ export class Sink {
   async submit(submissions: readonly Submission[]): Promise<Receipt[]> {
     if (submissions.length === 0) return [];
     this.submitted += submissions.length;
-    const receipts = await this.options.store.accept(submissions, Date.now());
-    this.options.onStored(receipts, submissions);
-    return receipts;
+    return this.through(this.accept, submissions);
+  }
+
+  private readonly accept = (submissions: readonly Submission[]): Promise<Receipt[]> =>
+    this.options.store.accept(submissions, Date.now());
+
+  private through<T extends Receipt[] | undefined>(
+    store: (submissions: readonly Submission[]) => Promise<T>,
+    given: readonly Submission[],
+  ): Promise<T> {
+    const { tracer, onStored } = this.options;
+    const run = async (submissions: readonly Submission[]): Promise<T> => {
+      const receipts = await store(submissions);
+      if (receipts) onStored(receipts, submissions);
+      return receipts;
+    };
+    return tracer ? inPublishSpans(tracer, given, run) : run(given);
   }
 }

@@ -4,7 +4,8 @@ import { GROUP } from "../../resources/kinds.js";
 import type { ApiRoute } from "./api-route.js";
 import { json } from "./http/exchange.js";
 import type { Route } from "./http/router.js";
-import { problem } from "./schemas.js";
+import { NAMESPACES_PATH } from "./routes/namespaces.js";
+import { namespaces, problem } from "./schemas.js";
 
 function schemaOf(schema: z.ZodType): z.core.JSONSchema.BaseSchema {
   const { $schema: _draft, ...rest } = z.toJSONSchema(schema, { io: "input" });
@@ -42,7 +43,15 @@ function operation({ needs, doc }: ApiRoute, path: string, prefix: "" | "cluster
 }
 
 function openApi(routes: readonly ApiRoute[]): object {
-  const paths: Record<string, Record<string, object>> = {};
+  const paths: Record<string, Record<string, object>> = {
+    [NAMESPACES_PATH]: {
+      get: {
+        operationId: "listNamespaces",
+        summary: "The namespaces that use Hookferry, and in which the caller may list endpoints.",
+        responses: { 200: { description: "Success.", content: content(namespaces) } },
+      },
+    },
+  };
   for (const route of routes) {
     // OpenAPI allows no two paths that differ only in a parameter's name.
     const own = route.path.replace(/:(\w+)/g, "{$1}").replace("*", "{typeOrId}");

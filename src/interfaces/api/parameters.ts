@@ -53,3 +53,20 @@ export function fromToken(token: string | undefined, length: number): number[] |
     throw badField("continue", "is not a token that this route gave");
   return parts.map((part) => Number.parseInt(part, 36));
 }
+
+/** For a route that only reads, and has always gone on past a parameter that it does not know. */
+export function knownParameters<T>(schema: z.ZodType<T>, { query }: Call): T {
+  const known = parameterNames(schema);
+  return parameters(schema, { query: new URLSearchParams([...query].filter(([name]) => known.includes(name))) });
+}
+
+/** A page of a list that is all in memory. Without a `limit` it is the whole list. */
+export function pageOf<T>(
+  all: readonly T[],
+  { limit, continue: token }: { readonly limit?: number; readonly continue?: string },
+): { readonly items: T[]; readonly total?: number; readonly continue?: string } {
+  const [start = 0] = fromToken(token, 1) ?? [];
+  if (limit === undefined) return { items: all.slice(start) };
+  const end = start + limit;
+  return { items: all.slice(start, end), total: all.length, continue: end < all.length ? toToken(end) : undefined };
+}

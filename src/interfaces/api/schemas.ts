@@ -64,10 +64,41 @@ export const endpoint = z.object({
   spec: z.looseObject({}).describe("As in the resource."),
   status: endpointStatus.optional(),
 });
-export const endpoints = z.object({ items: z.array(endpoint) });
+const paged = { total: count.optional().describe("With a `limit`: how many there are in all."), continue: next };
+
+export const resourcesQuery = z.object({
+  search: word.optional().describe("Text in the name, or in a field such as `url`, `description` or `customer`."),
+  limit: z.coerce.number().int().min(1).max(1000).optional().describe("Default: all."),
+  continue: word.optional(),
+});
+
+export const endpointsQuery = resourcesQuery.extend({
+  customer: word.optional(),
+  phase: endpointStatus.shape.phase,
+  sort: z
+    .enum(["name", "health", "failed", "pending", "delivered"])
+    .optional()
+    .describe("By `health` the worst come first, and by a count the highest. Default: `name`."),
+});
+
+export const endpoints = z.object({
+  items: z.array(endpoint),
+  ...paged,
+  phases: z.record(z.string(), count).optional().describe("With `sort` or `phase`: how many are in each phase."),
+});
+
+export const trafficQuery = z.object({
+  endpoint: words.optional().describe("Names of endpoints, with commas between them. Default: all."),
+});
+
+export const namespaces = z.object({
+  items: z.array(z.object({ name: z.string() })),
+  cluster: z.boolean().describe("Whether the caller may list cluster endpoints."),
+  warnings,
+});
 
 export const resourceWith = (status: z.ZodType): z.ZodType => endpoint.extend({ status: status.optional() });
-export const listOf = (item: z.ZodType): z.ZodType => z.object({ items: z.array(item) });
+export const listOf = (item: z.ZodType): z.ZodType => z.object({ items: z.array(item), ...paged });
 
 export const traffic = z.object({
   start: time.describe("When the first step began."),
@@ -116,7 +147,13 @@ export const attempt = z.object({
       truncated: z.boolean(),
     })
     .optional(),
-  response: z.object({ statusCode: z.int(), body: z.string().describe("The first 1 KiB.") }).optional(),
+  response: z
+    .object({
+      statusCode: z.int(),
+      headers: z.record(z.string(), z.string()).optional().describe("The first 2 KiB, with credentials masked."),
+      body: z.string().describe("The first 1 KiB."),
+    })
+    .optional(),
 });
 
 export const deliveryDetail = delivery.extend({
@@ -214,9 +251,14 @@ export const testRequest = z.strictObject({
   type: z.string().optional().describe("Default: `hookferry.test`."),
   data: z.unknown().optional().describe("Default: the catalogue's example for that type."),
 });
+export const resumed = z.object({ pending: count.describe("Deliveries that were waiting.") });
+
 export const testQueued = z.object({ eventId: z.string(), deliveryId: z.string() });
 
 export type Endpoint = z.output<typeof endpoint>;
+export type Endpoints = z.output<typeof endpoints>;
+export type Namespaces = z.output<typeof namespaces>;
+export type Resumed = z.output<typeof resumed>;
 export type Traffic = z.output<typeof traffic>;
 export type Delivery = z.output<typeof delivery>;
 export type Deliveries = z.output<typeof deliveries>;

@@ -78,6 +78,13 @@ export function attemptView(attempt: Attempt, delivery: DeliveryDetail): api.Att
       bodyBytes,
       truncated: bodyBytes > LOGGED_BODY_BYTES,
     },
-    response: statusCode === undefined ? undefined : { statusCode, body: responseBody?.toString() ?? "" },
+    response:
+      statusCode === undefined
+        ? undefined
+        : {
+            statusCode,
+            headers: request?.responseHeaders && Object.fromEntries(request.responseHeaders),
+            body: responseBody?.toString() ?? "",
+          },
   };
 }

@@ -1,18 +1,17 @@
 import { type Command, Option } from "commander";
-import type { KubeTarget } from "../../controller/cluster/kubernetes/credentials.js";
-import { messageOf, UserError } from "../../core/runtime/errors.js";
+import { UserError } from "../../core/runtime/errors.js";
 import type { Method } from "../api/http/router.js";
 import { namespace } from "./flag-values.js";
 import { checked } from "./options.js";
 import { type OutputOptions, outputOption } from "./output.js";
+import { type ReachOptions, reach } from "./reach/reach.js";
+import type { Transport } from "./reach/transport.js";
 
-export interface ClientOptions extends KubeTarget, OutputOptions {
-  readonly namespace?: string;
-  readonly server: string;
-  readonly token?: string;
-  readonly serviceAccount?: string;
+export interface ClientOptions extends ReachOptions, OutputOptions {
   readonly cluster?: boolean;
 }
+
+export type KubernetesOptions = Pick<ClientOptions, "kubeconfig" | "context" | "namespace" | "cluster" | "output">;
 
 export interface CallOptions {
   readonly query?: Readonly<Record<string, string | number | boolean | undefined>>;
@@ -46,6 +45,24 @@ function serverUrl(text: string): string {
   return text.replace(/\/+$/, "");
 }
 
+function installationName(text: string): string {
+  if (!/^[a-z0-9-]+(\/[a-z0-9-]+)?$/.test(text)) throw new Error("expected a namespace, or namespace/name");
+  return text;
+}
+
+/** A command that works on one endpoint through Kubernetes, with the person's own rights. */
+export function kubernetesCommand(program: Command, name: string, description: string): Command {
+  return program
+    .command(name)
+    .description(description)
+    .argument("<endpoint>")
+    .option("-n, --namespace <name>", "namespace (default: the kubeconfig context's)", checked(namespace))
+    .option(...CLUSTER_OPTION)
+    .option("--kubeconfig <file>", "kubeconfig to use")
+    .option("--context <name>", "kubeconfig context to use")
+    .addOption(outputOption());
+}
+
 /** A command that talks to a running Hookferry. */
 export function clientCommand(program: Command, name: string, description: string): Command {
   return program
@@ -57,10 +74,20 @@ export function clientCommand(program: Command, name: string, description: strin
       checked(namespace),
     )
     .addOption(
-      new Option("--server <url>", "Hookferry's HTTP API")
+      new Option(
+        "--server <url>",
+        "Hookferry's HTTP API (default: 127.0.0.1:8080 if it is there, else found in the cluster)",
+      )
         .env("HOOKFERRY_SERVER")
-        .argParser(checked(serverUrl))
-        .default("http://127.0.0.1:8080"),
+        .argParser(checked(serverUrl)),
+    )
+    .addOption(
+      new Option(
+        "--installation <namespace[/name]>",
+        "which Hookferry of the cluster to forward a port to, if there are several",
+      )
+        .env("HOOKFERRY_INSTALLATION")
+        .argParser(checked(installationName)),
     )
     .addOption(new Option("--token <token>", "bearer token").env("HOOKFERRY_TOKEN"))
     .option("--service-account <name>", "mint a token for this ServiceAccount (or namespace/name) with your kubeconfig")
@@ -72,27 +99,13 @@ export function clientCommand(program: Command, name: string, description: strin
 /** Calls the routes of one namespace, or with "" those of the cluster. */
 export class Client {
   private constructor(
-    private readonly server: string,
+    readonly transport: Transport,
     readonly namespace: string,
-    private readonly token: string | undefined,
   ) {}
 
   static async connect(options: ClientOptions): Promise<Client> {
-    const { server, serviceAccount, kubeconfig, context } = options;
-    const token = options.token?.trim();
-    if (token && !/^[!-~]+$/.test(token)) throw new UserError("--token must be one word of ASCII");
-    if (!serviceAccount && !kubeconfig && !context)
-      return new Client(server, options.cluster ? "" : (options.namespace ?? "default"), token);
-    const { withKubernetes, mintToken } = await import("./kubernetes.js");
-    return withKubernetes(
-      options,
-      async (api, chosen) =>
-        new Client(
-          server,
-          options.cluster ? "" : chosen,
-          serviceAccount ? await mintToken(api, chosen, serviceAccount) : token,
-        ),
-    );
+    const { transport, namespace } = await reach(options);
+    return new Client(transport, options.cluster ? "" : namespace);
   }
 
   get place(): string {
@@ -127,29 +140,19 @@ export class Client {
     path: string,
     { query = {}, body, contentType }: CallOptions = {},
   ): Promise<{ readonly text: string; readonly answer: object }> {
-    const { request } = await import("undici");
     const given = Object.entries(query).flatMap(([name, value]): [string, string][] =>
       value === undefined ? [] : [[name, String(value)]],
     );
-    const url = `${this.server}/v1/${this.namespace ? `namespaces/${this.namespace}` : "cluster"}${path}?${new URLSearchParams(given)}`;
-    const headers = { authorization: this.token && `Bearer ${this.token}`, "content-type": contentType };
-    const response = await request(url, { method, headers, body, headersTimeout: 60_000 }).catch((error: unknown) => {
-      throw new UserError(
-        `cannot reach Hookferry at ${this.server} (${messageOf(error)}).\n` +
-          "Give its address with --server, or forward it: kubectl -n hookferry port-forward service/hookferry 8080",
-      );
-    });
-    const text = await response.body.text().catch(() => {
-      throw new UserError(`Hookferry at ${this.server} broke its answer off`);
-    });
+    const url = `/v1/${this.namespace ? `namespaces/${this.namespace}` : "cluster"}${path}?${new URLSearchParams(given)}`;
+    const { status, text } = await this.transport.send({ method, path: url, body, contentType });
     const answer = await Promise.resolve(text)
-      .then((json) => JSON.parse(json) as { detail?: string } | null)
+      .then((json) => JSON.parse(json) as { detail?: string; kind?: string; message?: string } | null)
       .catch(() => undefined);
-    if (response.statusCode < 300 && answer) return { text, answer };
-    const advice = response.statusCode === 401 ? "\nGive --token, or --service-account to have one made." : "";
-    throw new Refusal(
-      response.statusCode,
-      `${answer?.detail ?? `${this.server} does not answer as Hookferry does`} (HTTP ${response.statusCode})${advice}`,
-    );
+    if (status < 300 && answer) return { text, answer };
+    const fromKubernetes = answer?.kind === "Status" && `Kubernetes says: ${answer.message}`;
+    const cause =
+      answer?.detail ?? (fromKubernetes || `what is reached ${this.transport.how} does not answer as Hookferry does`);
+    const advice = status === 401 && !fromKubernetes ? "\nGive --token, or --service-account to have one made." : "";
+    throw new Refusal(status, `${cause} (HTTP ${status})${advice}`);
   }
 }

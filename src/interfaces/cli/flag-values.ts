@@ -74,8 +74,29 @@ export const smtpUrl: Parser<URL> = (text) =>
 export const mailbox: Parser<string> = (text) =>
   expect(/^[^\r\n@]+@[^\s@]+$/.test(text) && text, "an address such as hookferry@example.com");
 
-export const databaseUrl: Parser<string> = (text) =>
+export const httpUrl: Parser<string> = (text) =>
   expect(
-    /^postgres(ql)?:\/\//.test(text) && URL.canParse(text) && text,
+    /^https?:\/\/[^?#]+$/.test(text) && URL.canParse(text) && text,
+    "a URL such as http://host:4318, with no query",
+  );
+
+/** The host part of a URL, or else a `host=` parameter, as libpq reads them. */
+function namesSeveralHosts(text: string): boolean {
+  const [, authority = ""] = /^[\w:]+:\/\/(?:[^/?]*@)?([^/?@]*)(?:[/?][^@]*)?$/.exec(text) ?? [];
+  return /,|%2c/i.test(authority) || /(^|[?& ])host(addr)?=[^& ]*(,|%2c)/i.test(text);
+}
+
+export const databaseUrl: Parser<string> = (text) => {
+  expect(
+    !namesSeveralHosts(text),
+    "one host, and this names several: give the name that follows the primary, such as your cluster's read-write Service",
+  );
+  expect(
+    /^postgres(ql)?:\/\//.test(text),
+    "a URL that begins with postgres://, such as postgres://user:password@host:5432/database",
+  );
+  return expect(
+    URL.canParse(text) && text,
     "postgres://user:password@host:5432/database, with the password percent-encoded",
   );
+};

@@ -75,6 +75,11 @@ export const RUN_FLAGS = {
     parse.address,
     "Address of the customers' portal. Default: `:8083`, once there is a WebhookPortal.",
   ),
+  aggregatedListen: optional(
+    "host:port",
+    parse.address,
+    "Serve `log.hookferry.dev` here, for the Kubernetes API server. The chart uses `:10250`.",
+  ),
   tlsCertFile: optional(
     "file",
     parse.anyText,
@@ -135,6 +140,11 @@ export const RUN_FLAGS = {
     "The mail server for `notify.emails`: `smtp://` or `smtps://`. Set one with a password through its variable.",
   ),
   smtpFrom: optional("address", parse.mailbox, "The sender of those messages."),
+  otlpEndpoint: optional(
+    "url",
+    parse.httpUrl,
+    "Send traces to this OTLP/HTTP receiver, such as `http://collector:4318`. Default: `OTEL_EXPORTER_OTLP_ENDPOINT`.",
+  ),
   logLevel: defaulted("level", parse.oneOf(LOG_LEVELS), "info", `One of ${LOG_LEVELS.join(", ")}.`),
 };
 

@@ -2,7 +2,7 @@ import { didYouMean } from "../../core/formats/nearest.js";
 import { type Config, flagName, RUN_FLAGS, variableName } from "./flags.js";
 
 /** Those of the other commands, and those that a Service named hookferry puts into a pod. */
-const OTHER_VARIABLES = /^HOOKFERRY_(SERVER|TOKEN|SECRET|(\w+_)?(PORT|SERVICE)(_\w+)?)$/;
+const OTHER_VARIABLES = /^HOOKFERRY_(SERVER|TOKEN|SECRET|INSTALLATION|(\w+_)?(PORT|SERVICE)(_\w+)?)$/;
 
 /** What `run` was given and has no use for. None of it is worth refusing to start over. */
 export function idleFlags(config: Config, given: Readonly<Record<string, unknown>>, env: NodeJS.ProcessEnv): string[] {

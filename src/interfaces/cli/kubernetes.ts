@@ -11,34 +11,55 @@ const SERVICE_ACCOUNT: ResourceType = {
   namespaced: true,
 };
 
-/** Runs `work` with the person's own kubeconfig, in the namespace that kubectl would choose. */
+/** The shortest life that the API server gives a token. */
+const TOKEN_SECONDS = 600;
+
+export interface Kubernetes {
+  readonly api: Api;
+  readonly server: string;
+  /** The one that kubectl would choose. */
+  readonly namespace: string;
+}
+
+export async function openKubernetes(options: KubeTarget & { readonly namespace?: string }): Promise<Kubernetes> {
+  const connection = await kubeconfigConnection(options);
+  const namespace = options.namespace ?? connection.namespace ?? "default";
+  return { api: new Api(connection), server: connection.server, namespace };
+}
+
+/** Runs `work` with the person's own kubeconfig. */
 export async function withKubernetes<T>(
   options: KubeTarget & { readonly namespace?: string },
   work: (api: Api, namespace: string) => Promise<T>,
 ): Promise<T> {
-  const connection = await kubeconfigConnection(options);
-  const api = new Api(connection);
+  const { api, server, namespace } = await openKubernetes(options);
   try {
-    return await work(api, options.namespace ?? connection.namespace ?? "default");
+    return await work(api, namespace);
   } catch (error) {
-    throw error instanceof UserError ? error : new UserError(`Kubernetes at ${connection.server}: ${messageOf(error)}`);
+    throw error instanceof UserError ? error : new UserError(`Kubernetes at ${server}: ${messageOf(error)}`);
   } finally {
     await api.close();
   }
 }
 
-/** `account` is a name in `namespace`, or `namespace/name`. */
-export async function mintToken(api: Api, namespace: string, account: string): Promise<string> {
+/** Gives a token of `account`, and a new one when half of its life is over. That is a name in `namespace`, or `namespace/name`. */
+export function tokensOf(api: Api, namespace: string, account: string, advice = ""): () => Promise<string> {
   const [name, home = namespace] = account.split("/").reverse();
+  const path = `${resourcePath(SERVICE_ACCOUNT, home, name)}/token`;
   const body = {
     apiVersion: "authentication.k8s.io/v1",
     kind: "TokenRequest",
-    spec: { audiences: [AUDIENCE], expirationSeconds: 3600 },
+    spec: { audiences: [AUDIENCE], expirationSeconds: TOKEN_SECONDS },
   };
-  const { status } = await api.json<{ status: { token: string } }>(
-    "POST",
-    `${resourcePath(SERVICE_ACCOUNT, home, name)}/token`,
-    { body },
-  );
-  return status.token;
+  let [token, renewAt] = ["", 0];
+  return async () => {
+    if (Date.now() < renewAt) return token;
+    const { status } = await api.json<{ status: { token: string } }>("POST", path, { body }).catch((error: unknown) => {
+      throw new UserError(
+        `cannot make a token for the ServiceAccount ${home}/${name}: ${messageOf(error)}\n${advice}`.trim(),
+      );
+    });
+    [token, renewAt] = [status.token, Date.now() + TOKEN_SECONDS * 500];
+    return token;
+  };
 }

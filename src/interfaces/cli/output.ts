@@ -1,5 +1,6 @@
+import { basename } from "node:path";
 import { Option } from "commander";
-import { formatDuration } from "../../core/formats/duration.js";
+import { shellWord } from "../../core/formats/escapes.js";
 import { printable, shorten } from "../../core/formats/text.js";
 
 /** Everything that the commands show goes through here, so that no event or response can drive the terminal. */
@@ -67,9 +68,15 @@ export function indent(text: string, prefix = "  "): string {
     .join("\n");
 }
 
-/** In its largest unit, as kubectl shows ages. */
-export function age(time: string | undefined): string | undefined {
-  return (
-    time && /^\d+[a-z]/.exec(formatDuration(1000 * Math.floor(Math.abs(Date.now() - Date.parse(time)) / 1000)))?.[0]
+/** As the person has called it. */
+export const PROGRAM = basename(process.argv[1] ?? "") === "kubectl-hookferry" ? "kubectl hookferry" : "hookferry";
+
+/** A command of ours for someone to run, with those of `options` that are set. */
+export function commandLine(args: string, options: Readonly<Record<string, string | undefined>>): string {
+  const flags = Object.entries(options).flatMap(([name, value]) =>
+    value === undefined
+      ? []
+      : [name === "namespace" ? "-n" : `--${name.replace(/[A-Z]/g, "-$&").toLowerCase()}`, shellWord(value)],
   );
+  return [PROGRAM, args, ...flags].join(" ");
 }

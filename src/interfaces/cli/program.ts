@@ -1,8 +1,10 @@
-import { basename } from "node:path";
 import { Command } from "commander";
 import { VERSION } from "../../core/version.js";
 import { addAsyncApi } from "./commands/asyncapi.js";
+import { addCompletion } from "./commands/completion.js";
+import { addConsole } from "./commands/console.js";
 import { addDeliveries } from "./commands/deliveries.js";
+import { addDoctor } from "./commands/doctor.js";
 import { addEndpoints } from "./commands/endpoints.js";
 import { addErase } from "./commands/erase.js";
 import { addEvents } from "./commands/events.js";
@@ -12,16 +14,16 @@ import { addPublish } from "./commands/publish.js";
 import { addRepairs } from "./commands/repair.js";
 import { addRequests } from "./commands/requests.js";
 import { addRun } from "./commands/run.js";
+import { addSecret } from "./commands/secret.js";
 import { addShow } from "./commands/show.js";
 import { addTest } from "./commands/test.js";
 import { addTry } from "./commands/try.js";
 import { addValidate } from "./commands/validate.js";
+import { PROGRAM } from "./output.js";
 import { refuseWhatWouldBeIgnored } from "./strict-options.js";
 
 export function createProgram(): Command {
-  const program = new Command(
-    basename(process.argv[1] ?? "") === "kubectl-hookferry" ? "kubectl hookferry" : "hookferry",
-  )
+  const program = new Command(PROGRAM)
     .description("Outbound webhooks for Kubernetes.")
     .version(VERSION)
     .showHelpAfterError("(add --help for usage)")
@@ -33,6 +35,8 @@ export function createProgram(): Command {
     addTry,
     addListen,
     addPublish,
+    addDoctor,
+    addConsole,
     addEndpoints,
     addEvents,
     addDeliveries,
@@ -41,8 +45,10 @@ export function createProgram(): Command {
     addErase,
     addTest,
     addRequests,
+    addSecret,
     addAsyncApi,
     addMigrate,
+    addCompletion,
   ])
     add(program);
   // The flags of run are often put together from several places, where the last is meant to win.

@@ -6,6 +6,7 @@ import { several } from "./selection.js";
 const LAST_WINS = new Set([
   "--namespace",
   "--server",
+  "--installation",
   "--token",
   "--service-account",
   "--kubeconfig",

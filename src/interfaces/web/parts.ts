@@ -18,8 +18,8 @@ const TONES: Readonly<Record<string, string>> = {
   Stopped: "bad",
 };
 
-export function badge(word = "Unknown"): HTMLElement {
-  return h("span", { class: `badge ${TONES[word] ?? "soft"}` }, word);
+export function badge(word = "Unknown", text = word): HTMLElement {
+  return h("span", { class: `badge ${TONES[word] ?? "soft"}` }, text);
 }
 
 export function number(value = 0): string {

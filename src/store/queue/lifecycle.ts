@@ -10,7 +10,8 @@ import { endDeliveries } from "./ending.js";
 const TOKENS_KEPT = 16;
 
 /** Lifts what is held against the receiver. If that had stopped the sending, the whole backlog is due at once. */
-function resume(row: EndpointRow): void {
+export function resume(row: EndpointRow): void {
+  row.changed = true;
   const { disabled, lastAttemptFailed } = row.activity;
   if (disabled !== undefined) row.memo.rewind = true;
   row.activity = { ...withCleanSlate(row.activity), lastAttemptFailed: disabled === undefined && lastAttemptFailed };

@@ -6,7 +6,7 @@ import type { FilterHealth } from "../../core/model/filter-health.js";
 import { becomesEvent, type Mailbox, mailTimes, type Notice, withNotice } from "../../core/model/notice.js";
 import { columns, type Sql } from "../database.js";
 import type { BackfillProgress, Position } from "../log/history.js";
-import type { EndpointRecord, SendState } from "../store.js";
+import type { EndpointRecord, EndpointSummary, SendState } from "../store.js";
 import { JsonMemo } from "./json-memo.js";
 
 interface StoredEndpoint extends Record<DeliveryState, number> {
@@ -99,6 +99,15 @@ export async function readEndpoints(sql: Sql, keys: readonly EndpointKey[], lock
     notices: [],
     moved: {},
   }));
+}
+
+/** Parsing thousands of activities would hold up the store. Within a string, the quotes of this text would be escaped. */
+export function readSummaries(sql: Sql, namespace: string): Promise<EndpointSummary[]> {
+  return sql.all(
+    `SELECT key, pending, delivered, failed, disabled, CASE WHEN activity LIKE ? THEN 1 ELSE 0 END AS failing
+     FROM endpoints WHERE key >= ? AND key < ?`,
+    ...['%"lastAttemptFailed":true%', `${namespace}/`, `${namespace}0`],
+  );
 }
 
 export type RowOf = (key: EndpointKey) => EndpointRow;

@@ -215,8 +215,12 @@ describe.concurrent("the delivery log", () => {
       resource("WebhookSource", "crm", {}),
       resource("WebhookEventType", "crm", { type: "a" }),
       resource("WebhookWatch", "crm", { preset: "jobs" }),
+      resource("WebhookCustomer", "crm", { id: "crm" }),
+      resource("WebhookPortal", "crm", {}),
+      endpoint("gone", { url: (await rig.receiver(() => 410)).url }),
     ]);
     await local.send({ type: "a", id: "a", data: 1 });
+    await local.reaches("gone", { phase: "Disabled" });
     await local.reaches("crm", { deliveries: { delivered: 1 } });
     const [{ id }] = (await local.at("/deliveries?endpoint=held")).body.items;
     const { body: document } = await local.call("/v1/openapi.json");
@@ -225,12 +229,12 @@ describe.concurrent("the delivery log", () => {
     const paths = Object.keys(document.paths)
       .filter((path) => !path.includes("/cluster/"))
       .sort();
-    expect(paths).toHaveLength(28);
+    expect(paths).toHaveLength(30);
     for (const path of paths) {
       for (const [method, { responses }] of Object.entries(document.paths[path])) {
         const url = path
           .replace("{namespace}", "default")
-          .replace("{name}", "crm")
+          .replace("{name}", path.endsWith("resume") ? "gone" : "crm")
           .replace("{id}", id)
           .replace("{typeOrId}", "a");
         const body = method === "post" && !/(replay|cancel|backfill)$/.test(path) ? { type: "a", data: 1 } : undefined;

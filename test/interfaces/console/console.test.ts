@@ -55,6 +55,7 @@ test("the console shows why deliveries failed, and replays them, by keyboard too
   await expect.poll(() => page.locator("tbody tr").count(), { timeout: 30_000 }).toBe(1);
   await press("<b>/2");
   await sees("spec.eventTypes (lead.*) does not cover order.created");
+  await press("Raw");
   expect(await page.locator("pre").textContent()).toBe(`{"n":12345678901234567890,"note":${JSON.stringify(MARKUP)}}`);
   await page.locator("tbody a").first().click();
   await sees(`upstream is down ${MARKUP}`);

@@ -9,7 +9,7 @@ import { Loop } from "../../../core/runtime/loop.js";
 import { type ResourceType, SECRET } from "../../../resources/kinds.js";
 import { keyOf, type Resource, type Secret, USABLE_LABEL } from "../../../resources/object.js";
 import type { Mirror } from "../cache.js";
-import { type Cluster, Conflict, type Decision, Refused, type WatchOptions } from "../cluster.js";
+import { type Caller, type Cluster, Conflict, type Decision, Refused, type WatchOptions } from "../cluster.js";
 import { ManifestFolder } from "./manifest-folder.js";
 import { removeOwnFile, writeOwnFile } from "./own-files.js";
 import { StaticToken } from "./static-token.js";
@@ -136,8 +136,8 @@ export class DirectoryCluster implements Cluster {
   /** There is nowhere to keep an Event. The controller logs what it would say. */
   async recordEvent(): Promise<void> {}
 
-  async authorize(token: string | undefined): Promise<Decision> {
-    return this.token?.check(token) ?? { kind: "allowed" };
+  async authorize(caller: Caller): Promise<Decision> {
+    return this.token?.check(typeof caller === "string" ? caller : undefined) ?? { kind: "allowed" };
   }
 
   election(): undefined {}

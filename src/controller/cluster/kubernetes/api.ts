@@ -21,6 +21,15 @@ export interface CallOptions {
   readonly silenceMs?: number;
 }
 
+interface RawOptions {
+  readonly body: string | Buffer | undefined;
+  readonly contentType: string;
+  readonly signal?: AbortSignal;
+  /** For the answer to begin. */
+  readonly waitMs: number;
+  readonly silenceMs: number;
+}
+
 const SILENCE_MS = 15_000;
 const CREDENTIALS_MS = 60_000;
 const THROTTLED_RETRIES = 3;
@@ -50,7 +59,28 @@ export class Api {
     options: CallOptions,
   ): Promise<Dispatcher.ResponseData["body"]> {
     const { body, signal, silenceMs = SILENCE_MS } = options;
+    const contentType = method === "PATCH" ? "application/merge-patch+json" : "application/json";
+    const waitMs = Math.min(silenceMs, SILENCE_MS);
     for (let tries = 0; ; tries++) {
+      const response = await this.send(method, path, {
+        body: body && JSON.stringify(body),
+        contentType,
+        signal,
+        waitMs,
+        silenceMs,
+      });
+      if (response.statusCode < 300) return response.body;
+      const status = (await response.body.json().catch(() => ({}))) as { message?: string };
+      if (response.statusCode !== 429 || tries === THROTTLED_RETRIES)
+        throw new ApiError(response.statusCode, status.message ?? `the API server answered ${response.statusCode}`);
+      await pause(1000 * Math.min(10, Number(response.headers["retry-after"]) || 1), signal);
+    }
+  }
+
+  /** Resolves to any answer. After a 401 it tries once more, with credentials that are read anew. */
+  async send(method: Dispatcher.HttpMethod, path: string, options: RawOptions): Promise<Dispatcher.ResponseData> {
+    const { body, contentType, signal, waitMs, silenceMs } = options;
+    for (let renewed = false; ; renewed = true) {
       const { dispatcher, authorization } = await this.currentSession();
       const response = await request(this.connection.server + path, {
         method,
@@ -59,20 +89,16 @@ export class Api {
         headers: {
           authorization,
           accept: "application/json",
-          "content-type": method === "PATCH" ? "application/merge-patch+json" : "application/json",
+          "content-type": contentType,
           "user-agent": `hookferry/${VERSION}`,
         },
-        body: body && JSON.stringify(body),
-        headersTimeout: Math.min(silenceMs, SILENCE_MS),
+        body,
+        headersTimeout: waitMs,
         bodyTimeout: silenceMs,
       });
-      if (response.statusCode < 300) return response.body;
-      const status = (await response.body.json().catch(() => ({}))) as { message?: string };
-      if (response.statusCode === 401 && tries === 0) this.renewAt = 0;
-      else if (response.statusCode === 429 && tries < THROTTLED_RETRIES) {
-        await pause(1000 * Math.min(10, Number(response.headers["retry-after"]) || 1), signal);
-      } else
-        throw new ApiError(response.statusCode, status.message ?? `the API server answered ${response.statusCode}`);
+      if (response.statusCode !== 401 || renewed) return response;
+      await response.body.dump();
+      this.renewAt = 0;
     }
   }
 

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import type { RequestOptions } from "node:https";
+import type { KubeConfig } from "@kubernetes/client-node";
 import { messageOf, UserError } from "../../../core/runtime/errors.js";
 
 export interface KubeTarget {
@@ -35,8 +36,7 @@ export function inClusterConnection(env: NodeJS.ProcessEnv, folder = SERVICE_ACC
   };
 }
 
-/** A context of a kubeconfig. What `target` leaves out is found as kubectl would find it. */
-export async function kubeconfigConnection({ kubeconfig, context }: KubeTarget): Promise<ApiConnection> {
+async function loadKubeconfig(kubeconfig: string | undefined): Promise<KubeConfig> {
   const { KubeConfig } = await import("@kubernetes/client-node/dist/config.js");
   const config = new KubeConfig();
   try {
@@ -46,6 +46,19 @@ export async function kubeconfigConnection({ kubeconfig, context }: KubeTarget):
     // A YAML error goes on to quote the file, credentials and all.
     throw new UserError(`cannot read the kubeconfig ${kubeconfig ?? ""}: ${messageOf(error).split("\n")[0]}`);
   }
+  // With no file, the library makes up a cluster at localhost:8080.
+  if (config.getCurrentContext() === "loaded-context" && config.getCurrentCluster()?.server === "http://localhost:8080")
+    throw new UserError("there is no kubeconfig, in KUBECONFIG or in ~/.kube/config");
+  return config;
+}
+
+export async function contextNames({ kubeconfig }: KubeTarget): Promise<string[]> {
+  return (await loadKubeconfig(kubeconfig)).getContexts().map(({ name }) => name);
+}
+
+/** A context of a kubeconfig. What `target` leaves out is found as kubectl would find it. */
+export async function kubeconfigConnection({ kubeconfig, context }: KubeTarget): Promise<ApiConnection> {
+  const config = await loadKubeconfig(kubeconfig);
   if (context) config.setCurrentContext(context);
   const current = config.getContextObject(config.getCurrentContext());
   const cluster = config.getCurrentCluster();

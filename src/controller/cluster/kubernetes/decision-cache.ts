@@ -1,4 +1,4 @@
-import type { Access, Decision } from "../cluster.js";
+import type { Access, Decision, Identity } from "../cluster.js";
 
 const ALLOWED_MS = 30_000;
 const REFUSED_MS = 2000;
@@ -25,17 +25,20 @@ export class DecisionCache {
 
   /** `ask` resolves to "unavailable" if the API server cannot be asked. */
   constructor(
-    private readonly ask: (token: string, access: Access) => Promise<Decision>,
+    private readonly ask: (caller: string | Identity, access: Access) => Promise<Decision>,
     private readonly now: () => number = Date.now,
   ) {}
 
-  async decide(token: string, access: Access): Promise<Decision> {
-    const key = `${access.namespace} ${access.verb} ${access.resource} ${access.subresource} ${token}`;
+  async decide(caller: string | Identity, access: Access): Promise<Decision> {
+    // A token has no space in it, so none can pass for an identity. A name may have anything in it.
+    const who = typeof caller === "string" ? caller : ` ${JSON.stringify(caller)}`;
+    const name = access.name === undefined ? "" : JSON.stringify(access.name);
+    const key = `${access.namespace} ${access.verb} ${access.resource} ${access.subresource}${name} ${who}`;
     const entry = this.entries.get(key);
     if (entry && this.now() < entry.freshUntil) return entry.decision;
     const known = entry && this.now() < entry.usableUntil ? entry : undefined;
     if (!known && !this.asking.has(key) && this.asking.size >= MAX_NEW_REVIEWS) return BUSY;
-    const answer = this.asking.get(key) ?? this.refresh(key, token, access);
+    const answer = this.asking.get(key) ?? this.refresh(key, caller, access);
     if (!known) return answer;
 
     const decision = await Promise.race([
@@ -47,10 +50,11 @@ export class DecisionCache {
     return known.decision;
   }
 
-  private refresh(key: string, token: string, access: Access): Promise<Decision> {
-    const answer = this.ask(token, access).then((decision) => {
+  private refresh(key: string, caller: string | Identity, access: Access): Promise<Decision> {
+    const answer = this.ask(caller, access).then((decision) => {
       this.asking.delete(key);
-      if (decision.kind !== "unavailable") this.remember(key, decision, expiryOf(token));
+      if (decision.kind !== "unavailable")
+        this.remember(key, decision, expiryOf(typeof caller === "string" ? caller : ""));
       return decision;
     });
     this.asking.set(key, answer);

@@ -8,6 +8,7 @@ import { type Resource, type Secret, USABLE_LABEL } from "../../../resources/obj
 import type { Mirror } from "../cache.js";
 import {
   type Access,
+  type Caller,
   type Cluster,
   type ClusterEvent,
   Conflict,
@@ -45,15 +46,15 @@ function asRefusal(error: unknown): never {
 
 export class KubernetesCluster implements Cluster {
   readonly incomplete = false;
-  private readonly api: Api;
+  readonly api: Api;
   private readonly decisions: DecisionCache;
   private readonly progress = new WatchProgress();
   private readonly watches = new Set<AbortController>();
 
   constructor(private readonly options: KubernetesOptions) {
     this.api = new Api(options.connection);
-    this.decisions = new DecisionCache((token, access) =>
-      review(this.api, token, access).catch((error: unknown) => {
+    this.decisions = new DecisionCache((caller, access) =>
+      review(this.api, caller, access).catch((error: unknown) => {
         options.log.warn({ error: messageOf(error) }, "cannot check a token");
         return unavailable(error);
       }),
@@ -192,8 +193,8 @@ export class KubernetesCluster implements Cluster {
     });
   }
 
-  async authorize(token: string | undefined, access: Access): Promise<Decision> {
-    return token ? this.decisions.decide(token, access) : unauthenticated("the request has no token", access);
+  async authorize(caller: Caller, access: Access): Promise<Decision> {
+    return caller ? this.decisions.decide(caller, access) : unauthenticated("the request has no token", access);
   }
 
   election(namespace: string, name: string): LeaseElection {

@@ -1,5 +1,6 @@
+import { shellWord } from "../../../core/formats/escapes.js";
 import { GROUP } from "../../../resources/kinds.js";
-import type { Access, Decision } from "../cluster.js";
+import type { Access, Decision, Identity } from "../cluster.js";
 import { type Api, ApiError } from "./api.js";
 
 /** A token for this audience is useless against the API server, so nobody has to trust Hookferry with one that is not. */
@@ -37,16 +38,20 @@ export function unavailable(error: unknown): Decision {
   return { kind: "unavailable", message: `the token cannot be checked, because ${cause}` };
 }
 
-/** Asks the API server whose token this is, and whether they have `access`. */
-export async function review(api: Api, token: string, access: Access): Promise<Decision> {
+async function whose(api: Api, token: string): Promise<Identity | undefined> {
   const { status } = await api.json<{ status: TokenStatus }>("POST", "/apis/authentication.k8s.io/v1/tokenreviews", {
     body: { apiVersion: "authentication.k8s.io/v1", kind: "TokenReview", spec: { token, audiences: [AUDIENCE] } },
     silenceMs: REVIEW_MS,
   });
-  if (!status.authenticated || !status.user || !status.audiences?.includes(AUDIENCE)) {
-    return unauthenticated("the token is invalid, expired or for another audience", access);
-  }
-  const { username: user, ...identity } = status.user;
+  if (!status.authenticated || !status.user || !status.audiences?.includes(AUDIENCE)) return undefined;
+  const { username: user, ...rest } = status.user;
+  return { user, ...rest };
+}
+
+/** Asks the API server whose token this is, if it is one, and whether they have `access`. */
+export async function review(api: Api, caller: string | Identity, access: Access): Promise<Decision> {
+  const identity = typeof caller === "string" ? await whose(api, caller) : caller;
+  if (!identity) return unauthenticated("the token is invalid, expired or for another audience", access);
   const answer = await api.json<{ status: { allowed: boolean } }>(
     "POST",
     "/apis/authorization.k8s.io/v1/subjectaccessreviews",
@@ -54,27 +59,38 @@ export async function review(api: Api, token: string, access: Access): Promise<D
       body: {
         apiVersion: "authorization.k8s.io/v1",
         kind: "SubjectAccessReview",
-        spec: { user, ...identity, resourceAttributes: { group: GROUP, ...access } },
+        spec: { ...identity, resourceAttributes: { group: GROUP, ...access } },
       },
       silenceMs: REVIEW_MS,
     },
   );
-  return answer.status.allowed ? { kind: "allowed" } : { kind: "forbidden", message: explainRefusal(user, access) };
+  return answer.status.allowed
+    ? { kind: "allowed" }
+    : { kind: "forbidden", message: explainRefusal(identity.user, access) };
 }
 
-function explainRefusal(user: string, { namespace, verb, resource, subresource }: Access): string {
-  const role =
-    verb === "create"
-      ? "hookferry-publisher"
-      : verb === "get" || verb === "list"
-        ? "hookferry-viewer"
-        : "hookferry-editor";
+/** The command that gives someone one of the chart's roles, or with `name` the same rights over one resource. */
+export function grantCommand(user: string, { namespace, verb, resource, subresource, name }: Access): string {
+  const reads = verb === "get" || verb === "list";
+  const role = `hookferry-${verb === "create" ? "publisher" : reads ? "viewer" : "editor"}`;
   const account = /^system:serviceaccount:(.+)$/.exec(user)?.[1];
-  const subject = account ? `--serviceaccount ${account}` : `--user ${user}`;
-  const binding = namespace ? `kubectl -n ${namespace} create rolebinding` : "kubectl create clusterrolebinding";
+  const subject = account ? `--serviceaccount ${account}` : `--user ${shellWord(user)}`;
+  const [create, kind] = namespace ? [`kubectl -n ${namespace} create`, "role"] : ["kubectl create", "clusterrole"];
+  const holder = (user.split(":").at(-1) ?? "").replace(/[^\w.@-]+/g, "-");
+  if (name === undefined) return `${create} ${kind}binding ${role}-${holder} --clusterrole ${role} ${subject}`;
+  const own = `${role}-${name}${subresource ? "" : "-status"}`;
+  const verbs = verb === "create" ? verb : reads ? "get,list" : "get,list,update";
+  const resources = `${resource}.${GROUP}${subresource ? `/${subresource}` : ""}`;
   return (
-    `${user} may not ${verb} ${resource}${subresource ? `/${subresource}` : ""} ` +
-    `${namespace ? `in namespace "${namespace}"` : "in the cluster"}. ` +
-    `To allow it: ${binding} ${role}-${user.split(":").at(-1)} --clusterrole ${role} ${subject}`
+    `${create} ${kind} ${own} --verb ${verbs} --resource ${resources} --resource-name ${name} && ` +
+    `${create} ${kind}binding ${own}-${holder} --${kind} ${own} ${subject}`
+  );
+}
+
+function explainRefusal(user: string, access: Access): string {
+  const { namespace, verb, resource, subresource, name } = access;
+  return (
+    `${user} may not ${verb} ${resource}${subresource ? `/${subresource}` : ""} ${name ? `of "${name}" ` : ""}` +
+    `${namespace ? `in namespace "${namespace}"` : "in the cluster"}. To allow it: ${grantCommand(user, access)}`
   );
 }

@@ -1,6 +1,7 @@
 import type { IncomingMessage, RequestListener } from "node:http";
 import FindMyWay from "find-my-way";
 import type { Logger } from "pino";
+import type { Identity } from "../../../controller/cluster/cluster.js";
 import { messageOf } from "../../../core/runtime/errors.js";
 import { Problem, tryLater } from "../../../core/runtime/problem.js";
 import { StoreUnavailable } from "../../../store/store.js";
@@ -12,6 +13,10 @@ export interface Call {
   readonly params: Readonly<Record<string, string | undefined>>;
   readonly query: URLSearchParams;
   readonly body: () => Promise<Buffer>;
+  /** Set where the connection vouches for the caller, who then needs no token. */
+  readonly identity?: Identity;
+  /** Set for a caller who is allowed only these of the namespace's resources, and may learn of no others. */
+  readonly only?: readonly string[];
 }
 
 export const METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"] as const;
@@ -27,29 +32,47 @@ export interface Route {
 export interface RouterOptions {
   readonly routes: readonly Route[];
   readonly limits: BodyLimits;
-  readonly log: Logger;
+  readonly log: Pick<Logger, "error">;
   /** Sees every request first, and throws a `Problem` to refuse it. */
   readonly admit?: (request: IncomingMessage) => void;
+  /** The same, and says who is calling. */
+  readonly identify?: (request: IncomingMessage) => Identity;
+  /** Default: as a problem document. */
+  readonly refuse?: (problem: Problem) => Reply;
   /** Shown to someone who asks for a path that is not there. */
   readonly hint: string;
   readonly onRefused?: (status: number, namespace: string | undefined) => void;
 }
 
-/** Finds a request's route, and turns whatever that throws into a problem document. */
-export function router({ routes, limits, log, admit, hint, onRefused }: RouterOptions): RequestListener {
+type Found = Pick<Call, "params" | "query"> & { readonly route: Route };
+
+/** The function that it gives throws a `Problem` for a request that has no route. */
+export function routeFinder(routes: readonly Route[], hint: string): (method: string, url: string) => Found {
   const tree = FindMyWay({
     ignoreTrailingSlash: true,
     maxParamLength: 4096,
     querystringParser: (text) => new URLSearchParams(text),
   });
   for (const route of routes) tree.on(route.method, route.path, () => {}, route);
-
-  function unrouted({ url = "", method }: IncomingMessage): Problem {
+  return (method, url) => {
+    const found = tree.find((method === "HEAD" ? "GET" : method) as "GET", url);
+    if (found?.store)
+      return {
+        route: found.store as Route,
+        params: found.params,
+        query: found.searchParams as unknown as URLSearchParams,
+      };
     const allow = METHODS.filter((other) => tree.find(other, url)).join(", ");
-    return allow
+    throw allow
       ? new Problem(405, `${method} is not allowed here; use ${allow}`, { headers: { allow } })
       : new Problem(404, `no such route; ${hint}`);
-  }
+  };
+}
+
+/** Finds a request's route, and turns whatever that throws into a refusal. */
+export function router(options: RouterOptions): RequestListener {
+  const { routes, limits, log, admit, identify, refuse = problemReply, hint, onRefused } = options;
+  const find = routeFinder(routes, hint);
 
   function toProblem(error: unknown, route: Route | undefined): Problem {
     if (error instanceof Problem) return error;
@@ -69,14 +92,19 @@ export function router({ routes, limits, log, admit, hint, onRefused }: RouterOp
     let reply: Reply;
     try {
       admit?.(request);
-      const found = tree.find((request.method === "HEAD" ? "GET" : request.method) as "GET", request.url ?? "");
-      route = found?.store as Route | undefined;
-      if (!found || !route) throw unrouted(request);
+      const identity = identify?.(request);
+      const found = find(request.method ?? "", request.url ?? "");
+      route = found.route;
       namespace = found.params.ns;
-      const query = found.searchParams as unknown as URLSearchParams;
-      reply = await route.handle({ request, params: found.params, query, body: () => reader.read() });
+      reply = await route.handle({
+        request,
+        params: found.params,
+        query: found.query,
+        body: () => reader.read(),
+        identity,
+      });
     } catch (error) {
-      reply = problemReply(toProblem(error, route));
+      reply = refuse(toProblem(error, route));
       onRefused?.(reply.status, namespace);
     }
     reader.release();

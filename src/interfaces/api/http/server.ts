@@ -2,16 +2,22 @@ import { once } from "node:events";
 import { createServer, type RequestListener, type Server, type ServerResponse } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import type { AddressInfo } from "node:net";
+import type { TlsOptions } from "node:tls";
 import { promisify } from "node:util";
 import { messageOf, UserError } from "../../../core/runtime/errors.js";
 import { pause } from "../../../core/runtime/loop.js";
 import { Slots } from "../../../core/runtime/slots.js";
-import type { ServerCertificate } from "./certificate.js";
 
 export interface ListenAddress {
   /** Undefined for every interface. */
   readonly host: string | undefined;
   readonly port: number;
+}
+
+/** A server's certificate and the CAs that it trusts, which may change while it runs. */
+export interface TlsSource {
+  readonly current: TlsOptions;
+  onChange(listener: (options: TlsOptions) => void): void;
 }
 
 export interface Listener {
@@ -37,7 +43,7 @@ const TIMEOUTS = {
 const KEEP_ALIVE_HINT = "timeout=4";
 const QUIET_MS = 500;
 
-function newServer(certificate: ServerCertificate | undefined): Server {
+function newServer(certificate: TlsSource | undefined): Server {
   if (!certificate) return createServer(TIMEOUTS);
   const server = createTlsServer({ ...TIMEOUTS, ...certificate.current, handshakeTimeout: TIMEOUTS.headersTimeout });
   certificate.onChange((pair) => server.setSecureContext(pair));
@@ -49,7 +55,7 @@ export async function listen(
   flag: string,
   { host, port }: ListenAddress,
   handler: RequestListener,
-  certificate?: ServerCertificate,
+  certificate?: TlsSource,
 ): Promise<Listener> {
   const open = new Slots<ServerResponse>();
   let [requests, leaving] = [0, false];

@@ -1,7 +1,8 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { EndpointController } from "../../../controller/endpoints/controller.js";
+import { quote } from "../../../core/formats/text.js";
 import { type EndpointKey, splitKey } from "../../../core/model/delivery.js";
-import { badField } from "../../../core/runtime/problem.js";
+import { badField, Problem } from "../../../core/runtime/problem.js";
 import { type Backfill, explainPassedOver, nothingPassedOver } from "../../../ingest/backfill.js";
 import type { Position, RepairStep } from "../../../store/log/history.js";
 import type { Store } from "../../../store/store.js";
@@ -12,7 +13,9 @@ import { bodyFields, fromToken, parameters, toToken } from "../parameters.js";
 import * as api from "../schemas.js";
 import { listOf, readSelection, selectionWarnings, warningsOf } from "../selection.js";
 import { DELIVERIES } from "./deliveries.js";
+import { chosenEndpoints } from "./endpoint-list.js";
 import { existingEndpoint, namedEndpoint } from "./endpoints.js";
+import { visibleKeys } from "./resources.js";
 
 export interface BulkOptions {
   readonly store: Store;
@@ -35,6 +38,7 @@ const ANSWER_WITHIN_MS = 2000;
 async function run(
   action: Action,
   { store, backfill, wake }: BulkOptions,
+  call: Call,
   namespace: string,
   keys: readonly EndpointKey[],
   given: api.BulkQuery,
@@ -44,7 +48,7 @@ async function run(
   const [startedAt = Date.now(), createdAt, seq = 0] = fromToken(given.continue && numbers, 3) ?? [];
   const selection = readSelection(given, startedAt);
   const until = Math.min(selection.until ?? startedAt + 1, startedAt + 1);
-  const warnings = given.continue ? [] : await selectionWarnings(store, namespace, selection);
+  const warnings = given.continue || call.only ? [] : await selectionWarnings(store, namespace, selection);
   const deadline = given.limit ? Date.now() + ANSWER_WITHIN_MS : Number.POSITIVE_INFINITY;
   const endpoints: Record<string, number> = {};
   let count = 0;
@@ -104,13 +108,14 @@ export function bulkRoutes(options: BulkOptions): ApiRoute[] {
           const given = parameters<api.BulkQuery>(one, call, await chosen(call));
           if (given.continue?.includes(".") && !given.continue.endsWith(`.${splitKey(key).name}`))
             throw badField("continue", "is for another endpoint");
-          const { endpoints: _each, ...answer } = await run(action, options, namespace, [key], given);
+          const { endpoints: _each, ...answer } = await run(action, options, call, namespace, [key], given);
           return json(200, answer);
         },
       },
       {
         ...common,
         path: `/${action}`,
+        about: chosenEndpoints(endpoints),
         doc: {
           id: `${action}Many`,
           summary: `${does} of several endpoints, or of all.`,
@@ -121,8 +126,21 @@ export function bulkRoutes(options: BulkOptions): ApiRoute[] {
         handle: async (call, namespace) => {
           const fields = await chosen(call);
           const given = parameters<api.BulkQuery>(many, call, fields);
-          const named = listOf(given.endpoint, "endpoint")?.map((name) => existingEndpoint(endpoints, name, namespace));
-          return json(200, await run(action, options, namespace, named?.sort() ?? endpoints.keysIn(namespace), given));
+          const names = listOf(given.endpoint, "endpoint");
+          const stranger = names?.find((name) => call.only?.includes(name) === false);
+          if (stranger !== undefined) throw new Problem(403, `you may not repair the deliveries of ${quote(stranger)}`);
+          const named = names?.map((name) => existingEndpoint(endpoints, call, name, namespace));
+          return json(
+            200,
+            await run(
+              action,
+              options,
+              call,
+              namespace,
+              named?.sort() ?? visibleKeys(endpoints, call, namespace),
+              given,
+            ),
+          );
         },
       },
     ];

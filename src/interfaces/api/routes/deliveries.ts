@@ -2,7 +2,7 @@ import type { EndpointController } from "../../../controller/endpoints/controlle
 import { conditionsOf } from "../../../controller/status/conditions.js";
 import { quote } from "../../../core/formats/text.js";
 import { isoTime } from "../../../core/formats/time.js";
-import { endpointKey } from "../../../core/model/delivery.js";
+import { endpointKey, splitKey } from "../../../core/model/delivery.js";
 import { Problem } from "../../../core/runtime/problem.js";
 import type { DeliveryDetail } from "../../../store/log/history.js";
 import type { Store } from "../../../store/store.js";
@@ -13,6 +13,7 @@ import { fromToken, parameters, toToken } from "../parameters.js";
 import * as api from "../schemas.js";
 import { listOf, readSelection, selectionWarnings, warningsOf } from "../selection.js";
 import { attemptView, deliveryView } from "../views.js";
+import { chosenEndpoints } from "./endpoint-list.js";
 import { noSuchEndpoint } from "./endpoints.js";
 
 export interface LogOptions {
@@ -30,14 +31,26 @@ export function notFound(what: string, id: string, namespace: string): Problem {
   );
 }
 
-export async function namedDelivery(
+function findDelivery(
   store: Store,
   { params: { id = "" } }: Call,
   namespace: string,
-): Promise<DeliveryDetail> {
-  const delivery = /^[0-9a-f-]{36}$/i.test(id) ? await store.delivery(namespace, id.toLowerCase()) : undefined;
-  if (!delivery) throw notFound("delivery", id, namespace);
+): Promise<DeliveryDetail | undefined> {
+  return /^[0-9a-f-]{36}$/i.test(id) ? store.delivery(namespace, id.toLowerCase()) : Promise.resolve(undefined);
+}
+
+export async function namedDelivery(store: Store, call: Call, namespace: string): Promise<DeliveryDetail> {
+  const delivery = await findDelivery(store, call, namespace);
+  if (!delivery) throw notFound("delivery", call.params.id ?? "", namespace);
   return delivery;
+}
+
+/** With `some`, a refusal does not name the endpoint, and so is the same as for a delivery that never was. */
+export function endpointOfDelivery(store: Store): ApiRoute["about"] {
+  return async (call, namespace) => {
+    const delivery = await findDelivery(store, call, namespace);
+    return { some: delivery ? [splitKey(delivery.endpoint).name] : [] };
+  };
 }
 
 async function whyWaiting(
@@ -63,6 +76,7 @@ async function whyWaiting(
 /** A deleted endpoint still has its log, so only a name that the store has never seen is a slip. */
 async function endpointWarnings(
   { store, endpoints }: LogOptions,
+  call: Call,
   namespace: string,
   names: readonly string[] = [],
 ): Promise<string[]> {
@@ -71,7 +85,7 @@ async function endpointWarnings(
   const stored = await store.endpoints(absent.map((name) => endpointKey(namespace, name)));
   return absent
     .filter((name) => !stored.some(({ key }) => key === endpointKey(namespace, name)))
-    .map((name) => noSuchEndpoint(endpoints, name, namespace));
+    .map((name) => noSuchEndpoint(endpoints, call, name, namespace));
 }
 
 export function logRoutes(options: LogOptions): ApiRoute[] {
@@ -80,6 +94,7 @@ export function logRoutes(options: LogOptions): ApiRoute[] {
     {
       method: "GET",
       path: "/deliveries",
+      about: chosenEndpoints(options.endpoints),
       needs: { verb: "list", ...DELIVERIES },
       inCluster: true,
       doc: {
@@ -96,7 +111,7 @@ export function logRoutes(options: LogOptions): ApiRoute[] {
         const found = await store.deliveries({
           ...selection,
           namespace,
-          endpoints: names,
+          endpoints: names ?? call.only,
           state,
           search,
           after: createdAt === undefined ? undefined : { createdAt, seq },
@@ -107,8 +122,8 @@ export function logRoutes(options: LogOptions): ApiRoute[] {
           items: found.slice(0, limit).map(deliveryView),
           continue: last && toToken(last.createdAt, last.seq),
           ...warningsOf([
-            ...(await endpointWarnings(options, namespace, names)),
-            ...(token ? [] : await selectionWarnings(store, namespace, selection)),
+            ...(await endpointWarnings(options, call, namespace, names)),
+            ...(token || call.only ? [] : await selectionWarnings(store, namespace, selection)),
           ]),
         } satisfies api.Deliveries);
       },
@@ -116,6 +131,7 @@ export function logRoutes(options: LogOptions): ApiRoute[] {
     {
       method: "GET",
       path: "/deliveries/:id",
+      about: endpointOfDelivery(store),
       needs: { verb: "get", ...DELIVERIES },
       inCluster: true,
       doc: {

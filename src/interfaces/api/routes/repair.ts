@@ -9,7 +9,7 @@ import type { ApiRoute } from "../api-route.js";
 import { json } from "../http/exchange.js";
 import { bodyFields, parameters } from "../parameters.js";
 import * as api from "../schemas.js";
-import { DELIVERIES, namedDelivery } from "./deliveries.js";
+import { DELIVERIES, endpointOfDelivery, namedDelivery } from "./deliveries.js";
 import { namedEndpoint } from "./endpoints.js";
 
 export interface RepairOptions {
@@ -29,6 +29,7 @@ function oneRoute(action: Repair, summary: string, { store, endpoints, wake }: R
   return {
     ...REPAIR,
     path: `/deliveries/:id/${action}`,
+    about: endpointOfDelivery(store),
     doc: { id: `${action}Delivery`, summary, query: api.repairQuery, answer: api.repaired },
     handle: async (call, namespace) => {
       const { dryRun } = parameters(api.repairQuery, call, await bodyFields(call));
@@ -92,10 +93,28 @@ function testRoute({ endpoints, sink }: RepairOptions): ApiRoute {
   };
 }
 
+function resumeRoute({ store, endpoints, wake }: RepairOptions): ApiRoute {
+  return {
+    ...REPAIR,
+    path: "/endpoints/:name/resume",
+    doc: { id: "resumeEndpoint", summary: "Enables a disabled endpoint, and sends what waits.", answer: api.resumed },
+    handle: async (call, namespace) => {
+      const key = namedEndpoint(endpoints, call, namespace);
+      const [record] = await store.endpoints([key]);
+      if (record?.activity.disabled === undefined) throw new Problem(409, "the endpoint is not disabled");
+      await store.resume(key);
+      wake(key);
+      endpoints.report(key, "urgent");
+      return json(200, { pending: record.counts.pending } satisfies api.Resumed);
+    },
+  };
+}
+
 export function repairRoutes(options: RepairOptions): ApiRoute[] {
   return [
     oneRoute("replay", "Sends a finished delivery again, with its id. A batch goes as a whole.", options),
     oneRoute("cancel", "Gives up a pending delivery. A sealed batch ends as a whole.", options),
     testRoute(options),
+    resumeRoute(options),
   ];
 }

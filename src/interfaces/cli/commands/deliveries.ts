@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { age } from "../../../core/formats/duration.js";
 import { isoTime } from "../../../core/formats/time.js";
 import { DELIVERY_STATES } from "../../../core/model/delivery.js";
 import { UserError } from "../../../core/runtime/errors.js";
@@ -15,7 +16,7 @@ import {
 } from "../client.js";
 import { integer } from "../flag-values.js";
 import { checked } from "../options.js";
-import { age, type Cell, print, printJson, remark, Table } from "../output.js";
+import { type Cell, print, printJson, remark, Table } from "../output.js";
 import { several, showWarnings, withSelection } from "../selection.js";
 
 interface LogOptions

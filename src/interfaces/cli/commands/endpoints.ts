@@ -1,7 +1,8 @@
 import type { Command } from "commander";
+import { age } from "../../../core/formats/duration.js";
 import type { Endpoint } from "../../api/schemas.js";
 import { CLUSTER_OPTION, Client, type ClientOptions, clientCommand } from "../client.js";
-import { age, print, printJson, remark, Table } from "../output.js";
+import { print, printJson, remark, Table } from "../output.js";
 
 async function list(options: ClientOptions): Promise<void> {
   const client = await Client.connect(options);

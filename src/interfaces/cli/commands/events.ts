@@ -1,9 +1,10 @@
 import type { Command } from "commander";
+import { age } from "../../../core/formats/duration.js";
 import type { Events } from "../../api/schemas.js";
 import { CLUSTER_OPTION, Client, type ClientOptions, clientCommand } from "../client.js";
 import { integer } from "../flag-values.js";
 import { checked } from "../options.js";
-import { age, print, printJson, remark, Table } from "../output.js";
+import { print, printJson, remark, Table } from "../output.js";
 import { type SelectionOptions, showWarnings, withSelection } from "../selection.js";
 
 interface EventsOptions extends ClientOptions, SelectionOptions {

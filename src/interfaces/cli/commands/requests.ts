@@ -1,20 +1,12 @@
 import { randomBytes } from "node:crypto";
 import type { Command } from "commander";
-import type { KubeTarget } from "../../../controller/cluster/kubernetes/credentials.js";
 import { statusTime } from "../../../core/formats/time.js";
 import { UserError } from "../../../core/runtime/errors.js";
 import { pause } from "../../../core/runtime/loop.js";
 import { ONLY_GENERATED, requestAnnotation } from "../../../resources/endpoint/requests.js";
 import type { EndpointStatus } from "../../../resources/endpoint/status.js";
-import { CLUSTER_OPTION } from "../client.js";
-import { namespace } from "../flag-values.js";
-import { checked } from "../options.js";
-import { type OutputOptions, outputOption, print, printJson } from "../output.js";
-
-interface RequestOptions extends KubeTarget, OutputOptions {
-  readonly namespace?: string;
-  readonly cluster?: boolean;
-}
+import { type KubernetesOptions, kubernetesCommand } from "../client.js";
+import { commandLine, print, printJson } from "../output.js";
 
 interface Endpoint {
   readonly spec: {
@@ -26,7 +18,7 @@ interface Endpoint {
 const WAIT_MS = 30_000;
 
 /** Sets the request's annotation with the person's own rights, and waits for its echo in status. */
-async function ask(request: "rotate" | "resume", name: string, options: RequestOptions): Promise<void> {
+async function ask(request: "rotate" | "resume", name: string, options: KubernetesOptions): Promise<void> {
   const [{ withKubernetes }, { resourcePath }, { CLUSTER_WEBHOOK_ENDPOINT, WEBHOOK_ENDPOINT }] = await Promise.all([
     import("../kubernetes.js"),
     import("../../../controller/cluster/kubernetes/api.js"),
@@ -48,12 +40,14 @@ async function ask(request: "rotate" | "resume", name: string, options: RequestO
       "the request is recorded, but Hookferry has not carried it out yet. Is it running, and is the endpoint Ready?",
     );
   });
+  const { namespace, cluster, kubeconfig, context } = options;
   if (options.output === "json") printJson(status);
   else if (request === "resume")
     print(`Endpoint ${name} is ${status?.phase}, with ${status?.deliveries?.pending} pending.`);
   else
     print(
-      `Secret ${status?.secretName} has a new key. The old one stays under secret.previous for ${spec.signing?.rotationOverlap}.`,
+      `Secret ${status?.secretName} has a new key. The old one stays under secret.previous for ${spec.signing?.rotationOverlap}.\n` +
+        `To read the new one: ${commandLine(`secret ${name}${cluster ? " --cluster" : ""}`, { namespace, kubeconfig, context })}`,
     );
 }
 
@@ -62,15 +56,8 @@ export function addRequests(program: Command): void {
     ["rotate", "replace an endpoint's generated key, through Kubernetes"],
     ["resume", "enable a disabled endpoint, through Kubernetes"],
   ] as const) {
-    program
-      .command(request)
-      .description(description)
-      .argument("<endpoint>")
-      .option("-n, --namespace <name>", "namespace (default: the kubeconfig context's)", checked(namespace))
-      .option(...CLUSTER_OPTION)
-      .option("--kubeconfig <file>", "kubeconfig to use")
-      .option("--context <name>", "kubeconfig context to use")
-      .addOption(outputOption())
-      .action((name: string, options: RequestOptions) => ask(request, name, options));
+    kubernetesCommand(program, request, description).action((name: string, options: KubernetesOptions) =>
+      ask(request, name, options),
+    );
   }
 }

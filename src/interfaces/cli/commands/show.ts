@@ -14,17 +14,28 @@ interface ShowOptions extends ClientOptions {
   readonly allRequests?: boolean;
 }
 
+function headerLines(headers: Readonly<Record<string, string>>): string[] {
+  return Object.entries(headers).map(([name, value]) => `${name}: ${value}`);
+}
+
 export function attemptText(
   { number, startedAt, durationMs, error, request, response }: Attempt,
   withRequest: boolean,
 ): string {
   const lines = [`Attempt ${number} at ${startedAt}, ${durationMs} ms: ${error ?? "succeeded"}`];
   if (request && withRequest) {
-    const headers = Object.entries(request.headers).map(([name, value]) => `${name}: ${value}`);
     const cut = request.truncated ? [`(cut short; it is ${formatSize(request.bodyBytes)})`] : [];
-    lines.push(indent([`${request.method} ${request.url}`, ...headers, "", request.body, ...cut].join("\n"), "  > "));
+    lines.push(
+      indent(
+        [`${request.method} ${request.url}`, ...headerLines(request.headers), "", request.body, ...cut].join("\n"),
+        "  > ",
+      ),
+    );
   }
-  if (response) lines.push(indent([`HTTP ${response.statusCode}`, response.body].join("\n"), "  < "));
+  if (response) {
+    const headers = withRequest && response.headers ? [...headerLines(response.headers), ""] : [];
+    lines.push(indent([`HTTP ${response.statusCode}`, ...headers, response.body].join("\n"), "  < "));
+  }
   return lines.join("\n");
 }
 

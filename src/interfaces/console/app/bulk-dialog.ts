@@ -63,6 +63,7 @@ export async function bulkDialog(
     "div",
     { class: "filters", change: count },
     field({ label: "Type", name: "type" }, query.type),
+    scope.namespace !== "" && field({ label: "Customer", name: "customer" }, query.customer),
     field({ label: "Period", name: "since", choices: PERIODS }, query.since),
     action === "replay"
       ? field({ label: "State", name: "state", choices: STATES }, state in STATES ? state : "failed")

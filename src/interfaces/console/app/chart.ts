@@ -53,7 +53,7 @@ export function bars(series: Series, size: "small" | "large"): SVGElement {
   );
 }
 
-export function chartCard(series: Series): HTMLElement {
+export function chartCard(series: Series, whose?: string): HTMLElement {
   return h(
     "section",
     { class: "card padded stack" },
@@ -61,7 +61,7 @@ export function chartCard(series: Series): HTMLElement {
       "div",
       { class: "row" },
       h("h2", {}, "Attempts in the last hour"),
-      h("span", { class: "soft" }, `peak ${number(peakOf(series))} a minute`),
+      h("span", { class: "soft" }, whose && `${whose}, `, `peak ${number(peakOf(series))} a minute`),
       h("span", { class: "badge good push" }, `${number(sum(series.succeeded))} succeeded`),
       h("span", { class: "badge bad" }, `${number(sum(series.failed))} failed`),
     ),

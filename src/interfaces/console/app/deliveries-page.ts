@@ -3,13 +3,15 @@ import { type Child, h } from "../../web/dom.js";
 import { action, live } from "../../web/live.js";
 import { badge, type Column, clipped, heading, table, time } from "../../web/parts.js";
 import { bulkDialog } from "./bulk-dialog.js";
-import { filterForm, PERIODS, pager, warningNotes } from "./filters.js";
+import { filterForm, PAGE_SIZE, PERIODS, pager, warningNotes } from "./filters.js";
 import type { Query, Scope } from "./session.js";
 
 const STATES = { "": "Any", pending: "Pending", delivered: "Delivered", failed: "Failed", cancelled: "Cancelled" };
 
-export function eventLink(scope: Scope, { eventId, eventSource }: Delivery, text: Child): Child {
-  return scope.namespace ? h("a", { href: scope.href(["events", eventId], { source: eventSource }) }, text) : text;
+export function eventLink(scope: Scope, { eventId, eventSource, customer }: Delivery, text: Child): Child {
+  return scope.namespace
+    ? h("a", { href: scope.href(["events", eventId], { source: eventSource, customer }) }, text)
+    : text;
 }
 
 export function deliveryTable(
@@ -35,11 +37,12 @@ export function deliveryTable(
 }
 
 export function deliveryLog(scope: Scope, page: readonly string[], query: Query, fixedEndpoint?: string): Child {
-  const { search, state, type, since, endpoint = fixedEndpoint } = query;
+  const { search, state, type, since, customer, endpoint = fixedEndpoint } = query;
   const form = filterForm(scope, page, query, [
     { label: "Search", name: "search", placeholder: "Event id, delivery id or subject", grow: true },
     ...(fixedEndpoint ? [] : [{ label: "Endpoint", name: "endpoint" }]),
     { label: "Type", name: "type" },
+    ...(scope.namespace && !fixedEndpoint ? [{ label: "Customer", name: "customer" }] : []),
     { label: "State", name: "state", choices: STATES },
     { label: "Period", name: "since", choices: PERIODS },
   ]);
@@ -49,9 +52,10 @@ export function deliveryLog(scope: Scope, page: readonly string[], query: Query,
       state,
       type,
       since,
+      customer,
       endpoint,
       continue: query.continue,
-      limit: "25",
+      limit: PAGE_SIZE,
     });
     // An event that matched no endpoint has no delivery to be found by.
     const asEvent = search && scope.namespace && found.items.length === 0;

@@ -1,54 +1,55 @@
 import type { Attempt, DeliveryDetail, Repaired } from "../../api/schemas.js";
+import { bodyBlock, copyButton, headerLines } from "../../web/code.js";
 import { type Child, h } from "../../web/dom.js";
-import { action, live } from "../../web/live.js";
+import { action, disclosure, live } from "../../web/live.js";
 import { badge, block, deliveries, facts, heading, number, time } from "../../web/parts.js";
+import { asCurl } from "./curl.js";
 import { eventLink } from "./deliveries-page.js";
 import type { Scope } from "./session.js";
 
-function requestPart({ request }: Attempt): Child {
+function requestPart({ request, number: n }: Attempt): Child {
   if (!request) return h("p", { class: "soft" }, "No request was made.");
-  const head = [
-    `${request.method} ${request.url}`,
-    ...Object.entries(request.headers).map(([name, value]) => `${name}: ${value}`),
-  ].join("\n");
+  const { method, url, headers, body, truncated, bodyBytes } = request;
   return [
-    block(`${head}\n\n${request.body}`),
-    request.truncated && h("p", { class: "soft" }, `This is the start of ${number(request.bodyBytes)} bytes.`),
+    block([`${method} ${url}`, ...headerLines(headers)].join("\n")),
+    bodyBlock(`the request of attempt ${n}`, body),
+    truncated
+      ? h("p", { class: "soft" }, `This is the start of ${number(bodyBytes)} bytes.`)
+      : h(
+          "div",
+          { class: "row" },
+          copyButton(`attempt ${n} as curl`, () => asCurl(request), "Copy as curl"),
+          h("span", { class: "soft" }, "Fill in what is masked."),
+        ),
   ];
 }
 
-function attemptCard(attempt: Attempt, open: boolean, toggle: (event: Event) => void): Child {
+function responsePart({ response, number: n }: Attempt): Child {
+  if (!response) return h("p", { class: "soft" }, "There was no response.");
+  return [
+    block([`HTTP ${response.statusCode}`, ...headerLines(response.headers ?? {})].join("\n")),
+    bodyBlock(`the response of attempt ${n}`, response.body),
+  ];
+}
+
+function attemptCard(attempt: Attempt, isLatest: boolean): Child {
   const { id, error, response } = attempt;
-  return h(
-    "details",
-    { class: "card", open, toggle },
-    h(
-      "summary",
-      { "data-key": id },
+  const part = (title: string, content: Child): Child =>
+    h("section", {}, h("h3", {}, title), h("div", { class: "tight" }, content));
+  return disclosure(
+    id,
+    isLatest,
+    [
       h("strong", {}, `Attempt ${attempt.number}`),
       badge(error ? "failed" : "succeeded"),
       h("span", {}, error ?? `HTTP ${response?.statusCode}`),
       h("span", { class: "soft" }, time(attempt.startedAt), ` · ${number(attempt.durationMs)} ms`),
-    ),
-    h(
-      "div",
-      { class: "exchange" },
-      h("section", {}, h("h3", {}, "Request"), requestPart(attempt)),
-      h(
-        "section",
-        {},
-        h("h3", {}, "Response"),
-        response
-          ? block(`HTTP ${response.statusCode}\n\n${response.body}`.trimEnd())
-          : h("p", { class: "soft" }, "There was no response."),
-      ),
-    ),
+    ],
+    h("div", { class: "exchange" }, part("Request", requestPart(attempt)), part("Response", responsePart(attempt))),
   );
 }
 
 export function deliveryPage(scope: Scope, id: string): Child {
-  /** The attempts that the user has opened or closed. Otherwise the latest is open. */
-  const chosen = new Map<string, boolean>();
   const draw = async (): Promise<Child> => {
     const delivery = await scope.get<DeliveryDetail>(["deliveries", id]);
     const { state, endpoint, waiting, attempts, lastError } = delivery;
@@ -56,13 +57,7 @@ export function deliveryPage(scope: Scope, id: string): Child {
       state === "pending" ? ["cancel", "Cancel", "Cancelled"] : ["replay", "Replay", "Replayed"];
     const repair = async (): Promise<string> =>
       `${done} ${deliveries((await scope.post<Repaired>(["deliveries", id, verb])).count)}.`;
-    const cards = attempts.toReversed().map((attempt, i) => {
-      const open = chosen.get(attempt.id) ?? i === 0;
-      return attemptCard(attempt, open, ({ target }) => {
-        const now = (target as HTMLDetailsElement).open;
-        if (now !== open || chosen.has(attempt.id)) chosen.set(attempt.id, now);
-      });
-    });
+    const cards = attempts.toReversed().map((attempt, i) => attemptCard(attempt, i === 0));
     return [
       h(
         "div",
@@ -70,7 +65,7 @@ export function deliveryPage(scope: Scope, id: string): Child {
         badge(state),
         delivery.test ? badge("test") : undefined,
         h(
-          "span",
+          "p",
           {},
           h("strong", {}, delivery.eventType),
           " to ",
@@ -82,11 +77,16 @@ export function deliveryPage(scope: Scope, id: string): Child {
       waiting && h("p", { class: "notice wait" }, waiting),
       state !== "pending" && lastError && h("p", { class: "notice bad" }, lastError),
       facts({
-        Delivery: h("code", {}, delivery.id),
-        Event: eventLink(scope, delivery, h("code", {}, delivery.eventId)),
+        Delivery: [h("code", {}, delivery.id), " ", copyButton("the delivery's id", delivery.id)],
+        Event: [
+          eventLink(scope, delivery, h("code", {}, delivery.eventId)),
+          " ",
+          copyButton("the event's id", delivery.eventId),
+        ],
         Batch: delivery.batchId && h("code", {}, delivery.batchId),
         Namespace: !scope.namespace && delivery.namespace,
         Subject: delivery.subject,
+        Customer: delivery.customer,
         Created: time(delivery.createdAt),
         Finished: time(delivery.finishedAt),
         "Next attempt": time(delivery.nextAttemptAt),

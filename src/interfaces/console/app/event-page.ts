@@ -1,7 +1,8 @@
 import type { Erased, EventDetail } from "../../api/schemas.js";
+import { bodyBlock, copyButton } from "../../web/code.js";
 import { type Child, h } from "../../web/dom.js";
 import { action, ask, live } from "../../web/live.js";
-import { block, deliveries, facts, heading, table, time } from "../../web/parts.js";
+import { deliveries, facts, heading, table, time } from "../../web/parts.js";
 import { deliveryTable } from "./deliveries-page.js";
 import type { Query, Scope } from "./session.js";
 
@@ -11,9 +12,9 @@ function dataText(json: string, { data, ...rest }: EventDetail): string {
   return new TextDecoder().decode(Uint8Array.from(atob(rest.data_base64 ?? ""), (char) => char.charCodeAt(0)));
 }
 
-export function eventPage(scope: Scope, id: string, { source }: Query): Child {
+export function eventPage(scope: Scope, id: string, { source, customer }: Query): Child {
   const draw = async (): Promise<Child> => {
-    const json = await scope.text("GET", ["events", id], { source });
+    const json = await scope.text("GET", ["events", id], { source, customer });
     const event = JSON.parse(json) as EventDetail;
     const reasons = table<EventDetail["unmatched"][number]>(
       [
@@ -26,11 +27,12 @@ export function eventPage(scope: Scope, id: string, { source }: Query): Child {
     return [
       event.leftOut && h("p", { class: "notice bad" }, `Its source left it out: ${event.leftOut}`),
       facts({
-        Event: h("code", {}, event.id),
+        Event: [h("code", {}, event.id), " ", copyButton("the event's id", event.id)],
         Type: event.type,
         Accepted: time(event.acceptedAt),
         Source: event.source,
         Subject: event.subject,
+        Customer: event.customer,
         "Content type": event.contentType,
         Peer: event.peer,
         "Forwarded for": event.forwardedFor,
@@ -44,7 +46,7 @@ export function eventPage(scope: Scope, id: string, { source }: Query): Child {
         { class: "card padded" },
         event.dataOmitted
           ? h("p", { class: "soft" }, `It is not shown: ${event.dataOmitted}.`)
-          : block(dataText(json, event)),
+          : bodyBlock("the event's data", dataText(json, event)),
       ),
     ];
   };
@@ -52,7 +54,7 @@ export function eventPage(scope: Scope, id: string, { source }: Query): Child {
     const warning =
       "Its data, its subject and every kept request and response are removed for good. Pending deliveries are cancelled.";
     if (!(await ask("Erase this event?", h("p", {}, warning), "Erase"))) return undefined;
-    const { cancelled = 0 } = JSON.parse(await scope.text("DELETE", ["events", id], { source })) as Erased;
+    const { cancelled = 0 } = JSON.parse(await scope.text("DELETE", ["events", id], { source, customer })) as Erased;
     return `Erased it, and cancelled ${deliveries(cancelled)}.`;
   };
   return [heading("Event", h("span", { class: "push" }, action("Erase…", erase))), live(draw)];

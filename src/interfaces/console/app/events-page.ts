@@ -2,7 +2,7 @@ import type { Events, ListedEvent } from "../../api/schemas.js";
 import { type Child, h } from "../../web/dom.js";
 import { live } from "../../web/live.js";
 import { badge, clipped, heading, table, time } from "../../web/parts.js";
-import { filterForm, PERIODS, pager, warningNotes } from "./filters.js";
+import { filterForm, PAGE_SIZE, PERIODS, pager, warningNotes } from "./filters.js";
 import type { Query, Scope } from "./session.js";
 
 const FATES = { "": "Any", true: "Reached no endpoint", false: "Has deliveries" };
@@ -17,22 +17,24 @@ export function eventsPage(scope: Scope, query: Query): Child {
     { label: "Type", name: "type", placeholder: "order.*", grow: true },
     { label: "Subject", name: "subject" },
     { label: "Source", name: "source" },
+    ...(scope.namespace ? [{ label: "Customer", name: "customer" }] : []),
     { label: "Fate", name: "unmatched", choices: FATES },
     { label: "Period", name: "since", choices: PERIODS },
   ]);
   const draw = async (): Promise<Child> => {
-    const { type, subject, source, unmatched, since } = query;
+    const { type, subject, source, customer, unmatched, since } = query;
     const found = await scope.get<Events>(["events"], {
       type,
       subject,
       source,
+      customer,
       unmatched,
       since,
       continue: query.continue,
-      limit: "25",
+      limit: PAGE_SIZE,
     });
-    const link = ({ id, source }: ListedEvent): Child =>
-      h("a", { href: scope.href(["events", id], { source }) }, clipped(id, "mono"));
+    const link = ({ id, source, customer }: ListedEvent): Child =>
+      h("a", { href: scope.href(["events", id], { source, customer }) }, clipped(id, "mono"));
     return [
       warningNotes(found),
       table<ListedEvent>(

@@ -1,4 +1,5 @@
 import { type Child, h, submitted } from "../../web/dom.js";
+import { number } from "../../web/parts.js";
 import type { Query, Scope } from "./session.js";
 
 export const PERIODS = { "": "Any time", "1h": "Last hour", "24h": "Last day", "7d": "Last week" };
@@ -50,4 +51,25 @@ export function pager(scope: Scope, page: readonly string[], query: Query, next:
 
 export function warningNotes({ warnings = [] }: { readonly warnings?: readonly string[] }): Child {
   return warnings.map((warning) => h("p", { class: "notice wait" }, warning));
+}
+
+export const PAGE_SIZE = "25";
+
+/** For a list that knows its length. */
+export function listPager(
+  scope: Scope,
+  page: readonly string[],
+  query: Query,
+  found: { readonly items: readonly unknown[]; readonly total?: number; readonly continue?: string },
+): Child {
+  if (!found.continue && !query.continue) return undefined;
+  const more = (label: string, token: string | undefined): Child =>
+    h("a", { class: "button", "data-key": label, href: scope.href(page, { ...query, continue: token }) }, label);
+  return h(
+    "div",
+    { class: "row" },
+    query.continue && more("First", undefined),
+    found.continue && more("Next", found.continue),
+    h("span", { class: "soft" }, `${found.items.length} of ${number(found.total)}`),
+  );
 }

@@ -1,11 +1,37 @@
 import { byId, type Child, h, nodes } from "../../web/dom.js";
+import { cataloguePage } from "./catalogue-page.js";
 import { deliveriesPage } from "./deliveries-page.js";
 import { deliveryPage } from "./delivery-page.js";
-import { endpointPage, endpointsPage } from "./endpoints-page.js";
+import { endpointPage } from "./endpoint-page.js";
+import { endpointsPage } from "./endpoints-page.js";
 import { eventPage } from "./event-page.js";
 import { eventsPage } from "./events-page.js";
-import { type Query, Scope } from "./session.js";
+import { namespacePicker } from "./namespace-picker.js";
+import { type ResourceSection, resourcePage, resourcesPage } from "./resource-pages.js";
+import { type Query, Scope, signIn } from "./session.js";
 import { startPage } from "./start-page.js";
+
+interface Section {
+  readonly label: string;
+  readonly inCluster?: boolean;
+  readonly list: (scope: Scope, query: Query) => Child;
+  readonly one?: (scope: Scope, name: string, query: Query) => Child;
+}
+
+const ofResources = (section: ResourceSection): Pick<Section, "list" | "one"> => ({
+  list: (scope, query) => resourcesPage(scope, section, query),
+  one: (scope, name) => resourcePage(scope, section, name),
+});
+
+const SECTIONS = new Map<string, Section>([
+  ["endpoints", { label: "Endpoints", inCluster: true, list: endpointsPage, one: endpointPage }],
+  ["events", { label: "Events", inCluster: true, list: eventsPage, one: eventPage }],
+  ["deliveries", { label: "Deliveries", inCluster: true, list: deliveriesPage, one: deliveryPage }],
+  ["sources", { label: "Sources", ...ofResources("sources") }],
+  ["watches", { label: "Watches", inCluster: true, ...ofResources("watches") }],
+  ["customers", { label: "Customers", ...ofResources("customers") }],
+  ["catalogue", { label: "Catalogue", list: cataloguePage }],
+]);
 
 interface Place {
   readonly scope: Scope;
@@ -14,30 +40,30 @@ interface Place {
   readonly query: Query;
 }
 
+const isIn = ({ namespace }: Scope, section: string): boolean =>
+  SECTIONS.has(section) && (namespace !== "" || SECTIONS.get(section)?.inCluster === true);
+
 /** Addresses follow the API's: `#/namespaces/shop/deliveries/ID`, or `#/cluster/endpoints`. */
 function place(): Place | undefined {
   const [whole, namespace = "", section = "endpoints", name, query] =
-    /^#\/(?:namespaces\/([a-z0-9-]+)|cluster)(?:\/(endpoints|deliveries|events)(?:\/([^/?]+))?)?\/?(?:\?(.*))?$/.exec(
-      location.hash,
-    ) ?? [];
+    /^#\/(?:namespaces\/([a-z0-9-]+)|cluster)(?:\/([a-z]+)(?:\/([^/?]+))?)?\/?(?:\?(.*))?$/.exec(location.hash) ?? [];
+  const scope = new Scope(namespace);
+  if (!whole || !isIn(scope, section)) return undefined;
   try {
-    return whole
-      ? {
-          scope: new Scope(namespace),
-          section,
-          name: name && decodeURIComponent(name),
-          query: Object.fromEntries(new URLSearchParams(query)),
-        }
-      : undefined;
+    return {
+      scope,
+      section,
+      name: name && decodeURIComponent(name),
+      query: Object.fromEntries(new URLSearchParams(query)),
+    };
   } catch {
     return undefined;
   }
 }
 
 function page({ scope, section, name, query }: Place): Child {
-  if (section === "endpoints") return name ? endpointPage(scope, name, query) : endpointsPage(scope);
-  if (!name) return section === "events" ? eventsPage(scope, query) : deliveriesPage(scope, query);
-  return section === "events" ? eventPage(scope, name, query) : deliveryPage(scope, name);
+  const { list, one } = SECTIONS.get(section) ?? {};
+  return name && one ? one(scope, name, query) : list?.(scope, query);
 }
 
 function bar(at: Place | undefined): Child {
@@ -48,33 +74,26 @@ function bar(at: Place | undefined): Child {
     "Hookferry",
   );
   if (!at) return brand;
-  const tab = (label: string, section: string): Child =>
-    h(
-      "a",
-      {
-        class: "tab",
-        href: at.scope.href([section]),
-        "aria-current": at.section === section && "page",
-      },
-      label,
-    );
-  const where = at.scope.namespace
-    ? ["Namespace ", h("strong", {}, at.scope.namespace)]
-    : h("strong", {}, "Cluster endpoints");
+  const { scope, section } = at;
+  const tabs = [...SECTIONS].map(
+    ([each, { label }]) =>
+      isIn(scope, each) &&
+      h("a", { class: "tab", href: scope.href([each]), "aria-current": section === each && "page" }, label),
+  );
   return [
     brand,
-    h(
-      "nav",
-      {},
-      tab("Endpoints", "endpoints"),
-      at.scope.namespace !== "" && tab("Events", "events"),
-      tab("Deliveries", "deliveries"),
-    ),
-    h("span", { class: "push soft" }, where, " · ", h("a", { href: "#/" }, "Change")),
+    h("nav", {}, tabs),
+    namespacePicker(scope.namespace, (other) => (isIn(other, section) ? section : "endpoints")),
   ];
 }
 
-function show(): void {
+async function show(): Promise<void> {
+  const linked = place();
+  if (linked?.query.key) {
+    // Out of the address first, so that it gets into no bookmark and no shared link.
+    history.replaceState(null, "", linked.scope.href([linked.section]));
+    await signIn(linked.query.key);
+  }
   const at = place();
   const focused = document.activeElement?.id;
   byId("bar").replaceChildren(...nodes(bar(at)));
@@ -84,4 +103,4 @@ function show(): void {
 }
 
 addEventListener("hashchange", show);
-show();
+void show();

@@ -11,7 +11,8 @@ export class ApiError extends Trouble {
     message: string,
   ) {
     super(message);
-    this.advice = (status === 401 || status === 403) && [" ", h("a", { href: "#/" }, "Enter a token")];
+    this.advice = (status === 401 || (status === 403 && !commandKey())) &&
+      !message.includes("hookferry console") && [" ", h("a", { href: "#/" }, "Enter a token")];
   }
 }
 
@@ -28,6 +29,32 @@ export const token = {
   set: (value: string): void => sessionStorage.setItem("token", value),
 };
 
+/** Set under `hookferry console`. It is worthless once that command ends, so it can be kept where other tabs find it. */
+export const commandKey = (): string | null => localStorage.getItem("key");
+
+/** Trades what the command's link holds for its key. If that fails, the page's first request says what to do. */
+export async function signIn(code: string): Promise<void> {
+  const response = await fetch("/console/session", {
+    method: "POST",
+    headers: { authorization: `Bearer ${code}` },
+  }).catch(() => {});
+  if (response?.ok) localStorage.setItem("key", ((await response.json()) as { key: string }).key);
+}
+
+export async function callApi(method: "GET" | "POST" | "DELETE", path: string): Promise<string> {
+  const bearer = token.get() || commandKey();
+  const headers: Record<string, string> = bearer ? { authorization: `Bearer ${bearer}` } : {};
+  const response = await fetch(`/v1${path}`, { method, headers, cache: "no-store" }).catch(() => {
+    throw new ApiError(
+      0,
+      `Hookferry cannot be reached. Is ${commandKey() ? '"hookferry console"' : "the port-forward"} still running?`,
+    );
+  });
+  if (response.ok) return response.text();
+  const { detail, message } = (await response.json().catch(() => ({}))) as { detail?: string; message?: string };
+  throw new ApiError(response.status, detail ?? message ?? `The server answered ${response.status}.`);
+}
+
 /** A namespace, or with "" the cluster: its pages and its API. */
 export class Scope {
   private readonly root: string;
@@ -40,16 +67,8 @@ export class Scope {
     return `#${this.path(steps, query)}`;
   }
 
-  async text(method: "GET" | "POST" | "DELETE", steps: readonly string[], query: Query = {}): Promise<string> {
-    const headers: Record<string, string> = token.get() ? { authorization: `Bearer ${token.get()}` } : {};
-    const response = await fetch(`/v1${this.path(steps, query)}`, { method, headers, cache: "no-store" }).catch(() => {
-      throw new ApiError(0, "Hookferry cannot be reached. Is the port-forward still running?");
-    });
-    if (response.ok) return response.text();
-    const { detail = `The server answered ${response.status}.` } = (await response.json().catch(() => ({}))) as {
-      detail?: string;
-    };
-    throw new ApiError(response.status, detail);
+  text(method: "GET" | "POST" | "DELETE", steps: readonly string[], query: Query = {}): Promise<string> {
+    return callApi(method, this.path(steps, query));
   }
 
   async get<T>(steps: readonly string[], query?: Query): Promise<T> {

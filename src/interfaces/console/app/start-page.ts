@@ -1,6 +1,26 @@
 import { type Child, h, submitted } from "../../web/dom.js";
 import { heading } from "../../web/parts.js";
-import { Scope, token } from "./session.js";
+import { commandKey, Scope, token } from "./session.js";
+
+function tokenFields(command: HTMLElement): Child {
+  const placeholder = token.get() ? "Keep the present one" : undefined;
+  return [
+    h(
+      "label",
+      {},
+      "Token",
+      h("input", { name: "token", type: "password", pattern: "\\s*[!-~]*\\s*", autocomplete: "off", placeholder }),
+    ),
+    h(
+      "p",
+      { class: "soft" },
+      "With ",
+      h("code", {}, "kubectl hookferry console"),
+      " you need none. Here the console can do what the token can, and keeps it only in this tab. Make one for an account with hookferry-viewer or hookferry-editor:",
+    ),
+    h("pre", {}, command),
+  ];
+}
 
 export function startPage(): Child {
   const submit = (event: Event): void => {
@@ -28,24 +48,7 @@ export function startPage(): Child {
     { class: "card narrow stack", submit },
     heading("Open a namespace"),
     h("label", {}, "Namespace", namespace),
-    h(
-      "label",
-      {},
-      "Token",
-      h("input", {
-        name: "token",
-        type: "password",
-        pattern: "\\s*[!-~]*\\s*",
-        autocomplete: "off",
-        placeholder: token.get() ? "Keep the present one" : undefined,
-      }),
-    ),
-    h(
-      "p",
-      { class: "soft" },
-      "The console can do what this token can, and keeps it only in this tab. In a cluster, make one for an account with hookferry-viewer or hookferry-editor:",
-    ),
-    h("pre", {}, command),
+    !commandKey() && tokenFields(command),
     h("label", { class: "check" }, h("input", { type: "checkbox", name: "cluster" }), "Show cluster endpoints instead"),
     h(
       "div",

@@ -1,4 +1,3 @@
-import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import type { Customer } from "../../../../controller/portals/resolve.js";
 import { isoTime } from "../../../../core/formats/time.js";
@@ -148,7 +147,7 @@ async function update(context: Context, customer: Customer, change: Change, repl
   const settings = settingsOf(context, customer, change, base, endpoint);
   await updateEndpoint(context, endpoint, settings);
   if (!settings.disabled && (replacing || change.disabled === false) && (await stopped(context, [endpoint])).size > 0) {
-    await context.store.markHandled(endpoint.key, "resume", randomUUID());
+    await context.store.resume(endpoint.key);
     context.wake(endpoint.key);
   }
   return endpoint;
