@@ -1,7 +1,7 @@
 import { inParallel } from "../test/support/wait.js";
 import { asContender, type Bench, measure, newOperator, pidOf } from "./contenders.js";
 import { alternate, printTable, ratios, spread } from "./figures.js";
-import { eventData } from "./traffic.js";
+import { eventData } from "./payloads.js";
 import { peakMiB } from "./usage.js";
 
 const BACKLOG = 1_000_000;

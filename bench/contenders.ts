@@ -15,7 +15,25 @@ export interface Bench {
   readonly cleanup: Cleanup;
   readonly traffic: Traffic;
   readonly rounds: number;
+  /** Another build's `dist/main.js`, to be measured in the same rounds. */
+  readonly beside?: string;
 }
+
+export interface Variant {
+  readonly program?: string;
+  readonly types?: readonly string[];
+  /** A type that every endpoint takes beside its own. */
+  readonly alsoTaking?: string;
+}
+
+/** What to add to a name, and the program that it stands for. */
+export function builds({ beside }: Bench): (readonly [label: string, program: string | undefined])[] {
+  return [["", undefined], ...(beside ? [[" (the other build)", beside] as const] : [])];
+}
+
+const trusting = ({ manner }: Traffic): Record<string, string | undefined> => ({
+  NODE_EXTRA_CA_CERTS: manner.tls?.certFile,
+});
 
 export interface Contender {
   readonly name: string;
@@ -29,10 +47,10 @@ export const TYPES = Array.from({ length: 10 }, (_, i) => `e${i}`);
 export const toTen: Load["aim"] = (n) => ["default", `e${n % 10}`];
 export const pidOf = ({ process }: Child): number => process.pid ?? 0;
 
-export function signedEndpoint(name: string, receiver: string, namespace = "default"): object {
+export function signedEndpoint(name: string, receiver: string, namespace = "default", more?: string): object {
   return endpoint(
     name,
-    { url: `${receiver}/${name}`, eventTypes: [name], signing: { secretRef: { name: "key" } } },
+    { url: `${receiver}/${name}`, eventTypes: more ? [name, more] : [name], signing: { secretRef: { name: "key" } } },
     { namespace },
   );
 }
@@ -46,15 +64,22 @@ export function newOperator(
   { cleanup, traffic }: Bench,
   types: readonly string[],
   storeFlags: readonly string[] = [],
+  { program, alsoTaking }: Variant = {},
 ): Operator {
   const folder = cleanup.folder();
   writeFileSync(
     join(folder, "all.json"),
-    JSON.stringify({ kind: "List", items: [keySecret(), ...types.map((type) => signedEndpoint(type, traffic.url))] }),
+    JSON.stringify({
+      kind: "List",
+      items: [keySecret(), ...types.map((type) => signedEndpoint(type, traffic.url, "default", alsoTaking))],
+    }),
   );
-  return cleanup.add(
-    new Operator(["--manifests", folder, "--data-dir", cleanup.folder(), ...ALLOW_LOOPBACK, ...storeFlags]),
+  const operator = new Operator(
+    ["--manifests", folder, "--data-dir", cleanup.folder(), ...ALLOW_LOOPBACK, ...storeFlags],
+    trusting(traffic),
   );
+  operator.program = program ?? operator.program;
+  return cleanup.add(operator);
 }
 
 export function asContender(name: string, { api, child }: Operator): Contender {
@@ -65,7 +90,9 @@ async function rival({ cleanup, traffic }: Bench, name: string, env = {}): Promi
   execSync("npx tsc -p bench/rivals", { cwd: ROOT, stdio: "inherit" });
   const program = `node_modules/.cache/hookferry-bench/${name.toLowerCase()}.mjs`;
   const child = cleanup.add(
-    new Child(process.execPath, [program], { env: { RECEIVER: traffic.url, KEY: SIGNING_KEY, ...env } }),
+    new Child(process.execPath, [program], {
+      env: { RECEIVER: traffic.url, KEY: SIGNING_KEY, ...trusting(traffic), ...env },
+    }),
   );
   return { name, url: await child.line(/^http/), pid: pidOf(child) };
 }
@@ -88,12 +115,19 @@ export const CONTENDERS = {
       new Child("redis-server", ["--port", port, "--bind", "127.0.0.1", "--dir", bench.cleanup.folder(), ...durable]),
     );
     await redis.line(/Ready to accept connections/);
-    return { ...(await rival(bench, "BullMQ", { REDIS_PORT: port })), serverPid: pidOf(redis) };
+    return {
+      ...(await rival(bench, "BullMQ", {
+        REDIS_PORT: port,
+        CONCURRENCY: bench.traffic.manner.answerAfterMs ? "320" : "32",
+      })),
+      serverPid: pidOf(redis),
+    };
   },
-  sqlite: async (bench: Bench) => asContender("Hookferry, SQLite", await newOperator(bench, TYPES).start()),
-  postgres: async (bench: Bench): Promise<Contender> => {
+  sqlite: async (bench: Bench, variant: Variant = {}) =>
+    asContender("Hookferry, SQLite", await newOperator(bench, variant.types ?? TYPES, [], variant).start()),
+  postgres: async (bench: Bench, variant: Variant = {}): Promise<Contender> => {
     const server = await bench.cleanup.add(new Postgres()).start();
-    const operator = await newOperator(bench, TYPES, ["--database-url", server.url]).start();
+    const operator = await newOperator(bench, variant.types ?? TYPES, ["--database-url", server.url], variant).start();
     return { ...asContender("Hookferry, PostgreSQL", operator), serverPid: pidOf(server.child) };
   },
 };
@@ -101,6 +135,8 @@ export const CONTENDERS = {
 export interface Turn extends Run {
   readonly perSecond: number;
   readonly cpuMicros: number;
+  /** Of the load generator and the receiver. */
+  readonly ownMicros: number;
 }
 
 /** The pause lets a contender store its last results on its own account, and not in the next one's time. */
@@ -110,8 +146,15 @@ export async function measure(
   load: Omit<Load, "url">,
 ): Promise<Turn> {
   const pids = serverPid ? [pid, serverPid] : [pid];
-  const before = cpuSeconds(pids);
+  const [before, own] = [cpuSeconds(pids), process.cpuUsage()];
   const run = await traffic.run({ ...load, url });
-  await delay(200);
-  return { ...run, perSecond: load.events / run.seconds, cpuMicros: (1e6 * (cpuSeconds(pids) - before)) / load.events };
+  const { user, system } = process.cpuUsage(own);
+  await delay(200 + (traffic.manner.answerAfterMs ?? 0));
+  const deliveries = load.events * (load.fanOut ?? 1);
+  return {
+    ...run,
+    perSecond: deliveries / run.seconds,
+    cpuMicros: (1e6 * (cpuSeconds(pids) - before)) / deliveries,
+    ownMicros: (user + system) / deliveries,
+  };
 }

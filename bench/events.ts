@@ -12,7 +12,7 @@ import { Child, HOOKFERRY } from "../test/support/process.js";
 import { until } from "../test/support/wait.js";
 import { asContender, type Bench, measure, newOperator, pidOf } from "./contenders.js";
 import { alternate, printTable, ratios, spread } from "./figures.js";
-import { eventData } from "./traffic.js";
+import { eventData } from "./payloads.js";
 import { peakMiB } from "./usage.js";
 
 const DAYS = 20;

@@ -9,7 +9,7 @@ import type { Operator } from "../test/support/operator.js";
 import { newDatabase, Postgres } from "../test/support/postgres.js";
 import { type Bench, newOperator, TYPES } from "./contenders.js";
 import { alternate, printTable, spread } from "./figures.js";
-import { eventData } from "./traffic.js";
+import { eventData } from "./payloads.js";
 
 const SIZES = [200_000, 2_000_000];
 const DAYS = 20;

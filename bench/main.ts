@@ -11,13 +11,19 @@ import { customers } from "./customers.js";
 import { endpoints } from "./endpoints.js";
 import { backfill, events } from "./events.js";
 import { log } from "./log.js";
+import { fanOut, production, replicas } from "./shapes.js";
 import { latency, throughput } from "./speed.js";
+import { storage } from "./storage.js";
 import { Traffic } from "./traffic.js";
 import { watches } from "./watches.js";
 
 const PARTS = {
   throughput,
   latency,
+  production,
+  "fan-out": fanOut,
+  replicas,
+  storage,
   backlog,
   endpoints,
   log,
@@ -31,12 +37,12 @@ type Part = keyof typeof PARTS;
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: "string", default: "11" } },
+  options: { rounds: { type: "string", default: "11" }, beside: { type: "string" } },
 });
 const parts = (positionals.length > 0 ? positionals : Object.keys(PARTS)) as Part[];
 const rounds = Number(values.rounds);
 if (!parts.every((part) => part in PARTS) || !(rounds >= 1)) {
-  console.error(`usage: npm run bench -- [--rounds N] [${Object.keys(PARTS).join(" ")}]`);
+  console.error(`usage: npm run bench -- [--rounds N] [--beside OTHER/dist/main.js] [${Object.keys(PARTS).join(" ")}]`);
   process.exit(2);
 }
 if (process.platform !== "linux" || !onPath("redis-server")) {
@@ -51,7 +57,7 @@ console.log(
 for (const part of parts) {
   const cleanup = new Cleanup();
   try {
-    await PARTS[part]({ cleanup, traffic: await cleanup.add(new Traffic()).start(), rounds });
+    await PARTS[part]({ cleanup, traffic: await cleanup.add(new Traffic()).start(), rounds, beside: values.beside });
   } finally {
     await cleanup.run();
   }

@@ -1,10 +1,15 @@
-import { type Bench, CONTENDERS, type Contender, measure, toTen } from "./contenders.js";
+import { type Bench, builds, CONTENDERS, type Contender, measure, toTen } from "./contenders.js";
 import { alternate, printTable, quantile, ratios, spread } from "./figures.js";
 import { peakMiB, serverMiB } from "./usage.js";
 
 async function everyone(bench: Bench): Promise<Contender[]> {
   const all: Contender[] = [];
   for (const start of Object.values(CONTENDERS)) all.push(await start(bench));
+  for (const [label, program] of builds(bench).slice(1))
+    for (const start of [CONTENDERS.sqlite, CONTENDERS.postgres]) {
+      const other = await start(bench, { program });
+      all.push({ ...other, name: other.name + label });
+    }
   return all;
 }
 
@@ -16,12 +21,13 @@ export async function throughput(bench: Bench): Promise<void> {
   const rates = results.map((turns) => turns.map(({ perSecond }) => perSecond));
   printTable(
     "Throughput",
-    ["Contender", "Deliveries a second", "× relay", "× BullMQ", "CPU µs a delivery", "Peak MiB"],
+    ["Contender", "Deliveries a second", "× relay", "× BullMQ", "CPU µs a delivery", "The generator's", "Peak MiB"],
     contenders.map(({ name, pid, serverPid }, i) => [
       name,
       spread(rates[i] ?? []),
       ...[0, 1].map((other) => (other === i ? "" : spread(ratios(rates[i] ?? [], rates[other] ?? []), 2))),
       spread(results[i]?.map(({ cpuMicros }) => cpuMicros) ?? []),
+      quantile(results[i]?.map(({ ownMicros }) => ownMicros) ?? [], 0.5).toFixed(0),
       `${peakMiB(pid).toFixed(0)}${serverPid ? ` + ${serverMiB(serverPid).toFixed(0)}` : ""}`,
     ]),
   );

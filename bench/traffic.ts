@@ -1,59 +1,79 @@
 import { once } from "node:events";
-import { type AddressInfo, connect, createServer, type Socket } from "node:net";
+import { type AddressInfo, connect, createServer, type Server, type Socket } from "node:net";
 import { setTimeout as delay } from "node:timers/promises";
+import { createServer as createTlsServer } from "node:tls";
 import { Webhook } from "standardwebhooks";
 import { SIGNING_KEY } from "../test/support/manifests.js";
-import { readMessages } from "./wire.js";
+import { ORDERS, type Payloads } from "./payloads.js";
+import { messageReader, numberAt } from "./wire.js";
 
 export interface Load {
-  readonly url: string;
+  /** With several, the connections are shared out among them. */
+  readonly url: string | readonly string[];
   readonly events: number;
   /** The namespace, type and customer of the nth event. */
   readonly aim: (n: number) => readonly [namespace: string, type: string, customer?: string];
   readonly token?: string;
   /** Without it, each connection sends as soon as it has its answer. */
   readonly perSecond?: number;
+  readonly payloads?: Payloads;
+  /** How many endpoints get each event. */
+  readonly fanOut?: number;
 }
 
 export interface Run {
   /** From the first publish to the last arrival. */
   readonly seconds: number;
-  /** From each publish to its arrival. */
+  /** From each publish to its last arrival. */
   readonly latenciesMs: readonly number[];
+  /** Of all events' data. */
+  readonly bytes: number;
+}
+
+export interface Manner {
+  readonly tls?: { readonly cert: string; readonly key: string; readonly certFile: string };
+  readonly answerAfterMs?: number;
 }
 
 export const CONNECTIONS = 64;
-const DATA_BYTES = 1024;
 const VERIFY_ONE_IN = 500;
 const OK = Buffer.from("HTTP/1.1 200 OK\r\ncontent-length: 0\r\nkeep-alive: timeout=95\r\n\r\n");
+const NUMBER = Buffer.from('"n":');
 
-export function eventData(n: number): string {
-  const head = `{"n":${n},"order":{"id":1042,"currency":"EUR","total":99.5},"note":"`;
-  return `${head.padEnd(DATA_BYTES - 2, "lorem ipsum ")}"}`;
+function verify(message: Buffer, bodyAt: number): void {
+  const lines = message.toString("latin1", 0, bodyAt).split("\r\n");
+  new Webhook(SIGNING_KEY).verify(message.subarray(bodyAt), Object.fromEntries(lines.map((line) => line.split(": "))));
 }
 
 /** The load generator and the receiver, which are the same for every contender. A path that ends in /hang is never answered, and one in /aside is not counted. */
 export class Traffic {
   url = "";
   private arrived: (n: number) => void = () => {};
+  private seen = 0;
   private readonly sockets = new Set<Socket>();
-  private readonly server = createServer((socket) => {
-    this.sockets.add(socket.on("error", () => {}).on("close", () => this.sockets.delete(socket)));
-    readMessages(socket, (head, body) => {
-      if (head.startsWith("POST /hang ")) return;
-      if (head.startsWith("POST /aside ")) return void socket.write(OK);
-      const at = body.indexOf('"n":') + 4;
-      const n = Number.parseInt(body.toString("latin1", at, at + 10), 10);
-      if (n % VERIFY_ONE_IN === 0)
-        new Webhook(SIGNING_KEY).verify(body, Object.fromEntries(head.split("\r\n").map((line) => line.split(": "))));
-      socket.write(OK);
-      this.arrived(n);
-    });
-  });
+  private readonly server: Server;
+
+  constructor(readonly manner: Manner = {}) {
+    const { tls, answerAfterMs } = manner;
+    const serve = (socket: Socket): void => {
+      this.sockets.add(socket.on("error", () => {}).on("close", () => this.sockets.delete(socket)));
+      const read = messageReader((message, bodyAt) => {
+        const path = message.toString("latin1", 5, 11);
+        if (path === "/hang ") return;
+        if (answerAfterMs) setTimeout(() => socket.write(OK), answerAfterMs);
+        else socket.write(OK);
+        if (path === "/aside") return;
+        if (this.seen++ % VERIFY_ONE_IN === 0) verify(message, bodyAt);
+        this.arrived(numberAt(message, message.indexOf(NUMBER, bodyAt) + NUMBER.length));
+      });
+      socket.setNoDelay(true).on("data", read);
+    };
+    this.server = tls ? createTlsServer(tls, serve) : createServer(serve);
+  }
 
   async start(): Promise<this> {
     await once(this.server.listen({ port: 0, host: "127.0.0.1", backlog: 4096 }), "listening");
-    this.url = `http://127.0.0.1:${(this.server.address() as AddressInfo).port}`;
+    this.url = `${this.manner.tls ? "https" : "http"}://127.0.0.1:${(this.server.address() as AddressInfo).port}`;
     return this;
   }
 
@@ -62,24 +82,36 @@ export class Traffic {
     this.server.close();
   }
 
-  /** Fails unless every event gets a 202 and arrives exactly once. */
-  async run({ url, events, aim, token, perSecond }: Load): Promise<Run> {
-    const { host, port } = new URL(url);
-    const sockets = Array.from({ length: CONNECTIONS }, () => connect(Number(port), "127.0.0.1"));
+  /** Fails unless every event gets a 202 and arrives exactly once at each of its endpoints. */
+  async run({ url, events, aim, token, perSecond, payloads = ORDERS, fanOut = 1 }: Load): Promise<Run> {
+    let onAnswer = (_socket: Socket, _message: Buffer): void => {};
+    const ports = [url].flat().map((each) => Number(new URL(each).port));
+    const buffer = Buffer.alloc(65_536);
+    const sockets = Array.from({ length: CONNECTIONS }, (_, i) => {
+      const read = messageReader((message) => onAnswer(socket, message));
+      const onread = { buffer, callback: (length: number): boolean => read(buffer.subarray(0, length)) ?? true };
+      const socket: Socket = connect({ port: ports[i % ports.length] ?? 0, host: "127.0.0.1", noDelay: true, onread });
+      return socket;
+    });
     await Promise.all(sockets.map((socket) => once(socket, "connect")));
-    const sentAt: (number | undefined)[] = [];
+    const authorization = token ? `authorization: Bearer ${token}\r\n` : "";
+    const [sentAt, arrivals] = [new Float64Array(events), new Uint32Array(events)];
     const latenciesMs: number[] = [];
     const start = performance.now();
-    let [next, answered, end] = [0, 0, 0];
+    let [next, answered, end, bytes] = [0, 0, 0, 0];
     const idle = [...sockets];
+
     const send = (socket: Socket, at: number): void => {
       const [namespace, type, customer] = aim(next);
-      const body = `{"type":"${type}",${customer ? `"customer":"${customer}",` : ""}"data":${eventData(next)}}`;
+      const [opening, data] = [`{"n":${next},`, payloads(next)];
+      const before = `{"type":"${type}",${customer ? `"customer":"${customer}",` : ""}"data":${opening}`;
+      const head = `POST /v1/namespaces/${namespace}/events HTTP/1.1\r\nhost: 127.0.0.1\r\n${authorization}content-type: application/json\r\ncontent-length: ${before.length + data.length + 1}\r\n\r\n${before}`;
+      const request = Buffer.allocUnsafe(head.length + data.length + 1);
+      data.copy(request, request.write(head, "latin1"));
+      request[request.length - 1] = "}".charCodeAt(0);
+      bytes += opening.length + data.length;
       sentAt[next++] = at;
-      const authorization = token ? `authorization: Bearer ${token}\r\n` : "";
-      socket.write(
-        `POST /v1/namespaces/${namespace}/events HTTP/1.1\r\nhost: ${host}\r\n${authorization}content-type: application/json\r\ncontent-length: ${body.length}\r\n\r\n${body}`,
-      );
+      socket.write(request);
     };
     const pump = (): void => {
       while (next < events && idle.length > 0) {
@@ -99,22 +131,22 @@ export class Traffic {
         );
         const check = (): unknown => answered === events && latenciesMs.length === events && resolve();
         this.arrived = (n) => {
-          const at = sentAt[n];
-          if (at === undefined) return reject(new Error(`event ${n} arrived twice`));
-          sentAt[n] = undefined;
+          const count = (arrivals[n] ?? fanOut) + 1;
+          arrivals[n] = count;
+          if (count > fanOut) return reject(new Error(`event ${n} arrived too often`));
+          if (count < fanOut) return;
           end = performance.now();
-          latenciesMs.push(end - at);
+          latenciesMs.push(end - (sentAt[n] ?? 0));
           check();
         };
-        for (const socket of sockets) {
-          readMessages(socket.on("error", reject), (head, body) => {
-            if (!head.startsWith("HTTP/1.1 202")) return reject(new Error(`${head}\n${body}`));
-            answered++;
-            idle.push(socket);
-            pump();
-            check();
-          });
-        }
+        onAnswer = (socket, message) => {
+          if (numberAt(message, "HTTP/1.1 ".length) !== 202) return reject(new Error(message.toString()));
+          answered++;
+          idle.push(socket);
+          pump();
+          check();
+        };
+        for (const socket of sockets) socket.on("error", reject);
         pump();
       });
     } finally {
@@ -122,6 +154,6 @@ export class Traffic {
       clearInterval(ticker);
       for (const socket of sockets) socket.destroy();
     }
-    return { seconds: (end - start) / 1000, latenciesMs };
+    return { seconds: (end - start) / 1000, latenciesMs, bytes };
   }
 }

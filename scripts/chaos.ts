@@ -6,8 +6,8 @@ import { findTools } from "../test/support/tools.js";
 const { values } = parseArgs({
   options: {
     store: { type: "string", multiple: true, default: ["sqlite", "postgres"] },
-    events: { type: "string", default: "100000" },
-    faults: { type: "string", default: "52" },
+    events: { type: "string", default: "1000000" },
+    faults: { type: "string", default: "200" },
     seed: { type: "string", default: "1" },
   },
 });

@@ -15,6 +15,7 @@ import { type SourceController, sourceController } from "./controller/sources/co
 import { SourceCounter } from "./controller/sources/counter.js";
 import { EventRecorder } from "./controller/status/event-recorder.js";
 import { StatusWriter } from "./controller/status/status-writer.js";
+import { StoreShares } from "./controller/status/store-share.js";
 import { type WatchController, watchController } from "./controller/watches/controller.js";
 import { WatchRunner } from "./controller/watches/runner.js";
 import { MiB } from "./core/formats/size.js";
@@ -70,7 +71,9 @@ import {
   WEBHOOK_SOURCE,
   WEBHOOK_WATCH,
 } from "./resources/kinds.js";
-import { retentionLoop, sizeLoop } from "./store/maintenance/pruner.js";
+import { keyOf } from "./resources/object.js";
+import type { Usage } from "./store/maintenance/maintenance.js";
+import { retentionLoop, sizeLoop, weighingLoop } from "./store/maintenance/pruner.js";
 import { openStore } from "./store/open.js";
 
 export interface Operator {
@@ -169,6 +172,11 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     makeTest: (key, wish) => testSubmission(key, wish, sink.catalogue),
   });
   const rules = { policy, maxBatchBytes: config.maxEventSize, canMail: smtpUrl !== undefined };
+  const shares: StoreShares = new StoreShares(({ namespace, customer, endpoints: keys }) => {
+    for (const key of keys) endpoints.report(key, "urgent");
+    const own = customer === undefined ? undefined : registry.withId(namespace, customer);
+    if (own) customers.report(keyOf(own.resource), "urgent");
+  });
   let nowListening = (): void => {};
   const listening = new Promise<void>((resolve) => (nowListening = resolve));
   const portals = portalController({
@@ -188,12 +196,13 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     },
     rules,
     requests,
+    shares,
     deletionGraceMs: config.deletionGrace,
   });
   const sourceCounter = new SourceCounter(store, log, (key) => sources.report(key, "routine"));
   const sources: SourceController = sourceController(shared, sourceCounter);
   const eventTypes = eventTypeController(shared, sink.catalogue);
-  const customers = customerController(shared, registry, portals, endpoints);
+  const customers = customerController(shared, registry, portals, endpoints, shares);
   const writer: PortalWriter = new PortalWriter({
     ...shared,
     isShared: config.handover || config.databaseUrl !== undefined,
@@ -219,6 +228,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
   const maintenance = {
     ...shared,
     retentionMs: config.retention,
+    onUsage: ({ overShare }: Usage) => shares.update(overShare),
     active: () => synced() && leadership.runsMaintenance(),
   };
   const loops = [
@@ -233,7 +243,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     sourceCounter.loop,
     filterCounter.loop,
     storeWatch,
-    ...[noticeEventsLoop, retentionLoop, sizeLoop].map((loop) => loop(maintenance)),
+    ...[noticeEventsLoop, retentionLoop, sizeLoop, weighingLoop].map((loop) => loop(maintenance)),
     ...(smtpUrl ? [await mailerLoop({ ...maintenance, smtpUrl, smtpFrom })] : []),
     ...(listeners.certificate ? [listeners.certificate.loop] : []),
   ];

@@ -4,6 +4,7 @@ import { Redis } from "ioredis";
 import { type Message, send, serve } from "./common.mjs";
 
 // These were the fastest of the settings tried: automatic pipelining, and a concurrency of 64 or 320, were slower.
+// Slow receivers get 320.
 const connect = (): Redis =>
   new Redis(Number(process.env.REDIS_PORT), "127.0.0.1", {
     maxRetriesPerRequest: null,
@@ -15,6 +16,6 @@ const queue = new Queue<Message>("webhooks", {
 });
 new Worker<Message>("webhooks", ({ data }) => send(data), {
   connection: connect(),
-  concurrency: 32,
+  concurrency: Number(process.env.CONCURRENCY),
 });
 serve((message) => queue.add("deliver", message, { jobId: message.id }));

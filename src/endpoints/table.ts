@@ -6,6 +6,7 @@ import type { EventHead, WebhookEvent } from "../core/model/event.js";
 import { originOf } from "../core/model/event.js";
 import { covers, isKubernetesPattern, patternsMatching, reservedFamily } from "../core/model/event-types.js";
 import type { FilterHealth } from "../core/model/filter-health.js";
+import { isPlain } from "../core/model/flow.js";
 import { type Labels, selects, selectsAll } from "../core/model/selector.js";
 import type { Subscription, Target } from "../core/model/subscription.js";
 import { whyNotFor } from "../core/model/subscription.js";
@@ -23,6 +24,7 @@ export interface Endpoint {
 export interface Entry extends Endpoint {
   readonly filter: Expression | "broken" | undefined;
   readonly dedupe: Deduper | undefined;
+  readonly target: Target;
 }
 
 /** No customer's id has a line break in it. */
@@ -65,6 +67,11 @@ export class EndpointTable {
       sender,
       filter,
       dedupe: subscription.dedupe && compileDedupe(subscription.dedupe),
+      target: {
+        endpoint: key,
+        ...(subscription.customer !== undefined && { customer: subscription.customer }),
+        ...(sender && isPlain(sender.flow) && !subscription.dedupe && { unordered: true }),
+      },
     };
     this.remove(endpoint.key);
     this.endpoints.set(endpoint.key, endpoint);
@@ -128,18 +135,18 @@ export class EndpointTable {
     }
     let scope: Scope | undefined;
     const targets: Target[] = [];
-    for (const { key, filter, dedupe } of matches) {
-      if (!filter && !dedupe) targets.push({ endpoint: key });
+    for (const { key, filter, dedupe, target } of matches) {
+      if (!filter && !dedupe) targets.push(target);
       // A costly filter is left to its endpoint's lane, where it holds up no publisher.
-      else if (filter === "broken" || filter?.restMs()) targets.push({ endpoint: key, unscreened: true });
+      else if (filter === "broken" || filter?.restMs()) targets.push({ ...target, unscreened: true });
       else {
         scope ??= eventScope(event);
         const result = applyFilter(filter, scope);
         const { kind } = result;
         // One that is undecided is counted when its lane tries again. It takes no dedupe key, since it may never be sent.
-        if (kind === "undecided") targets.push({ endpoint: key, unscreened: true });
+        if (kind === "undecided") targets.push({ ...target, unscreened: true });
         else if (filter) this.noteFiltered(key, filter, result);
-        if (kind === "match") targets.push({ endpoint: key, unscreened: false, ...dedupe?.(scope) });
+        if (kind === "match") targets.push(dedupe ? { ...target, ...dedupe(scope) } : target);
       }
     }
     return targets;

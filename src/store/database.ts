@@ -1,4 +1,6 @@
 import type { Usage } from "./maintenance/maintenance.js";
+import type { TimedSubmission } from "./queue/accept.js";
+import type { Receipt } from "./store.js";
 
 export type ColumnType = "int" | "text" | "bytes";
 export type Value = number | string | Buffer | null;
@@ -44,6 +46,10 @@ export interface Sql {
   scrubbing(work: () => Promise<void>): Promise<void>;
   /** Ends a SELECT whose rows must stay as they are until the commit. */
   readonly forUpdate: string;
+  /** What `events.data` holds where `packed` has the payload. NULL makes a replica of format 1 wait, and not send an empty body. */
+  readonly noData: Buffer | null;
+  /** As `Database.newFormat` was when this began. */
+  readonly newFormat: boolean;
 }
 
 export interface Database {
@@ -51,6 +57,10 @@ export interface Database {
   transaction<T>(work: (sql: Sql) => Promise<T>): Promise<T>;
   read<T>(work: (sql: Sql) => Promise<T>): Promise<T>;
   /** `limitBytes` is what there is room for, if that can be known. */
-  usage(): Promise<Usage>;
+  usage(): Promise<Pick<Usage, "usedBytes" | "limitBytes">>;
+  /** False while a replica of format 1 is running. Nothing is then written that it could not read, or keep count of. */
+  readonly newFormat: boolean;
+  /** Stores what it can of these without locking their endpoints, and gives those a receipt. */
+  append?(submissions: readonly TimedSubmission[], maxBacklog: number | undefined): Promise<(Receipt | undefined)[]>;
   close(): Promise<void>;
 }

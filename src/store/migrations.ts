@@ -4,6 +4,8 @@ import { UserError } from "../core/runtime/errors.js";
 export interface Dialect {
   readonly key: string;
   readonly bytes: string;
+  /** What only this database needs in the entry that brought `events.packed`. */
+  readonly forPacking: string;
 }
 
 /** Entry N brings a store from version N to N + 1. A released entry never changes. Times are epoch milliseconds. */
@@ -129,6 +131,16 @@ const MIGRATIONS: readonly ((dialect: Dialect) => string)[] = [
     CREATE TABLE records (key TEXT PRIMARY KEY, owner TEXT NOT NULL, expires_at BIGINT NOT NULL, value TEXT NOT NULL);
     CREATE INDEX records_by_owner ON records (owner, expires_at);
     CREATE INDEX records_by_expiry ON records (expires_at);`,
+  ({ bytes, forPacking }) => `
+    ALTER TABLE events ADD COLUMN packed ${bytes};
+    ALTER TABLE deliveries ADD COLUMN weight BIGINT;
+    ALTER TABLE deliveries ADD COLUMN first_attempt TEXT;
+    CREATE INDEX deliveries_unweighed ON deliveries (state) WHERE weight IS NULL;
+    ALTER TABLE endpoints ADD COLUMN pending_bytes BIGINT NOT NULL DEFAULT 0;
+    ALTER TABLE endpoints ADD COLUMN kept_bytes BIGINT NOT NULL DEFAULT 0;
+    CREATE TABLE arrivals (
+      endpoint_id BIGINT NOT NULL, writer BIGINT NOT NULL, deliveries BIGINT NOT NULL, bytes BIGINT NOT NULL, PRIMARY KEY (endpoint_id, writer)
+    );${forPacking}`,
 ];
 
 export const SCHEMA_VERSION = MIGRATIONS.length;
@@ -137,13 +149,16 @@ export const SCHEMA_VERSION = MIGRATIONS.length;
  * The oldest version whose code can still use a store of this one. The store records it, so that an old pod can start
  * again after a new pod has migrated the store and then never become ready. Raise it with a change that old code would misread.
  */
-const USABLE_FROM = 2;
+const USABLE_FROM = 6;
 
 /** Gives `usable_from`, in a store whose version is ahead of this code's. */
 export const usableFromQuery = (version: number): string =>
   `SELECT usable_from FROM formats WHERE version = ${version}`;
 
-/** The scripts that a store of version `current` still needs. */
+/** Told before each statement of a migration. */
+export type MigrationProgress = (step: number, steps: number) => void;
+
+/** The statements that a store of version `current` still needs. */
 export function migrationsFrom(current: number, dialect: Dialect, usableFrom = current): string[] {
   if (current >= SCHEMA_VERSION && usableFrom <= SCHEMA_VERSION) return [];
   if (current > SCHEMA_VERSION) {
@@ -153,7 +168,11 @@ export function migrationsFrom(current: number, dialect: Dialect, usableFrom = c
     );
   }
   return [
-    ...MIGRATIONS.slice(current).map((migration) => migration(dialect)),
+    ...MIGRATIONS.slice(current).flatMap((migration) =>
+      migration(dialect)
+        .split(/;$/m)
+        .filter((text) => text.trim()),
+    ),
     `INSERT INTO formats VALUES (${SCHEMA_VERSION}, ${USABLE_FROM})`,
   ];
 }

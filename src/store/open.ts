@@ -1,5 +1,6 @@
 import type { Logger } from "pino";
 import { pause } from "../core/runtime/loop.js";
+import type { MigrationProgress } from "./migrations.js";
 import type { Peers } from "./peers.js";
 import type { StoreOptions } from "./sql-store.js";
 import { openInThread } from "./sqlite/thread/client.js";
@@ -13,11 +14,15 @@ export interface StoreChoice extends StoreOptions {
   readonly databaseCaFile?: string;
 }
 
+function progressTo(log: Logger): MigrationProgress {
+  return (step, steps) => log.info({ step, steps }, "migrating the store");
+}
+
 /** A release without handover, and `hookferry migrate`, hold the directory alone. Nothing in it is touched until they end. */
 async function openWhenFree(choice: StoreChoice, log: Logger): Promise<Store> {
   for (let tries = 0; ; tries++) {
     try {
-      return await openInThread(choice);
+      return await openInThread(choice, progressTo(log));
     } catch (error) {
       if (!(error instanceof StoreUnavailable) || !choice.handover) throw error;
       if (tries % 60 === 0) log.warn({ dataDir: choice.dataDir }, `${error.message}; waiting for it to stop`);
@@ -42,5 +47,11 @@ export async function openStore(
     import("./postgres/peers.js"),
   ]);
   const target = { databaseUrl, databaseCaFile };
-  return { store: sqlStore(await openPostgres(target, log), choice), peers: new PostgresPeers(target, log) };
+  let peers: InstanceType<typeof PostgresPeers> | undefined;
+  const db = await openPostgres(target, log, {
+    progress: progressTo(log),
+    newFormat: () => peers?.allCurrent ?? false,
+  });
+  peers = new PostgresPeers(target, log);
+  return { store: sqlStore(db, choice), peers };
 }

@@ -1,4 +1,3 @@
-import { formatSize } from "../core/formats/size.js";
 import type { DeliveryState, EndpointKey } from "../core/model/delivery.js";
 import { sumFilterHealth } from "../core/model/filter-health.js";
 import { afterSending } from "../core/model/notice.js";
@@ -9,9 +8,10 @@ import { listEvents } from "./log/event-list.js";
 import { countDeliveries, eventSources, listDeliveries, readAttempts, readDelivery, readEvent } from "./log/read.js";
 import { hurry, repair, repairable, repairMany, replayFor } from "./log/repair.js";
 import { typesBetween } from "./log/type-patterns.js";
-import type { Usage } from "./maintenance/maintenance.js";
+import { countUnweighed, weigh } from "./maintenance/holdings.js";
 import { readNotices, waitingMail } from "./maintenance/outbox.js";
-import { expire, expiring, pruneOldest, sweep } from "./maintenance/prune.js";
+import { expire, expiring, sweep } from "./maintenance/prune.js";
+import { Room } from "./maintenance/room.js";
 import { accept, acceptOne, type TimedSubmission, takeSeqs } from "./queue/accept.js";
 import { claim } from "./queue/claim.js";
 import { applyFilter } from "./queue/ending.js";
@@ -19,9 +19,11 @@ import { GroupCommit } from "./queue/group-commit.js";
 import { changeLeases } from "./queue/leases.js";
 import { declare, markDeleted, markHandled, resume, retire } from "./queue/lifecycle.js";
 import { beginCall, reserve, writeReservations } from "./queue/rate-limits.js";
-import { readUnsettled, settle } from "./queue/settle.js";
+import { QueueWrites } from "./queue/writes.js";
 import {
+  arrived,
   type EndpointRow,
+  PENDING,
   type RowOf,
   readEndpoints,
   readSummaries,
@@ -29,18 +31,13 @@ import {
   toSendState,
   withEndpoints,
 } from "./rows/endpoints.js";
+import { PAYLOAD, Packer, type StoredPayload, unpack } from "./rows/payloads.js";
+import { SharedEvents } from "./rows/queued.js";
 import { expireRecords, putRecord, readRecords } from "./rows/records.js";
 import { followSeries } from "./rows/series.js";
 import { addSourceCounts, readSourceCounts } from "./rows/source-counts.js";
 import { advanceWatch, dropWatch, openWatch, readWatchedObjects, type WatchStep } from "./rows/watches.js";
-import {
-  type LeaseChange,
-  type Receipt,
-  type Settlement,
-  type Store,
-  StoreUnavailable,
-  type Submission,
-} from "./store.js";
+import type { LeaseChange, Receipt, Store, Submission } from "./store.js";
 
 export interface StoreOptions {
   readonly maxBacklog?: number;
@@ -49,12 +46,11 @@ export interface StoreOptions {
   readonly onMoved?: (key: EndpointKey, state: DeliveryState, count: number) => void;
 }
 
-type Write = { readonly submissions: readonly TimedSubmission[] } | Settlement;
-
 /** The store on any `Database`. This file gives each operation its transaction; the SQL is in the files beside it. */
 export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: StoreOptions = {}): Store {
-  /** As last measured, plus what has been accepted since. */
-  let usage: Usage = { usedBytes: 0 };
+  const packer = new Packer();
+  const sharedEvents = new SharedEvents();
+  const room = new Room(db, maxStoreSize);
 
   async function lockedAll<T, Read = undefined>(
     keys: readonly EndpointKey[],
@@ -78,23 +74,7 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
     return lockedAll([key], (sql, rowOf) => work(sql, rowOf(key)));
   }
 
-  const writes = new GroupCommit<Write, Receipt[] | EndpointRow>((group) => {
-    const submissions = group.flatMap((write) => ("submissions" in write ? write.submissions : []));
-    const settlements = group.filter((write) => "verdict" in write);
-    const keys = [...submissions.flatMap(({ targets }) => targets), ...settlements].map(({ endpoint }) => endpoint);
-    const read = (sql: Sql) => Promise.all([readUnsettled(sql, settlements), takeSeqs(sql, submissions)]);
-    return lockedAll(
-      keys,
-      async (sql, rowOf, [unsettled, seqs]) => {
-        await settle(sql, rowOf, settlements, unsettled);
-        const receipts = await accept(sql, rowOf, submissions, seqs, maxBacklog);
-        return group.map((write) =>
-          "submissions" in write ? receipts.splice(0, write.submissions.length) : rowOf(write.endpoint),
-        );
-      },
-      read,
-    );
-  });
+  const writes = new QueueWrites(db, lockedAll, maxBacklog);
 
   const watchSteps = new GroupCommit<{ step: WatchStep; submissions: TimedSubmission[] }, Receipt[] | undefined>(
     (group) =>
@@ -115,43 +95,39 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
     db.transaction((sql) => changeLeases(sql, changes)),
   );
 
-  /** Only new events are refused. Results are still stored, since delivering is what makes room. */
-  function makeRoomFor(submissions: readonly Pick<Submission, "event">[]): void {
-    const usedBytes = submissions.reduce((sum, { event }) => sum + event.data.length, usage.usedBytes);
-    if (usage.limitBytes !== undefined && usedBytes > usage.limitBytes) {
-      throw new StoreUnavailable(
-        `the store is full at ${formatSize(usage.limitBytes)}; deliver or cancel what is pending, or give it more room (--max-store-size, or its volume)`,
-      );
+  /** Large payloads go one after another, which bounds the memory that this takes. */
+  async function prepare(submissions: readonly Submission[], now: number): Promise<TimedSubmission[]> {
+    const prepared: TimedSubmission[] = [];
+    for (const { event, targets } of submissions) {
+      const packing = db.newFormat ? packer.pack(event, now) : undefined;
+      prepared.push({ event, targets, now, packed: packing instanceof Promise ? await packing : packing });
     }
-    usage = { usedBytes, limitBytes: usage.limitBytes };
+    return prepared;
   }
 
   return {
-    accept: async (submissions, now) => {
-      makeRoomFor(submissions);
-      return (await writes.add({
-        submissions: submissions.map(({ event, targets }) => ({ event, targets, now })),
-      })) as Receipt[];
+    accept: async (given, now) => {
+      const submissions = await prepare(given, now);
+      return room.admit(submissions, () => writes.accept(submissions));
     },
-    settle: async (settlement) => toSendState((await writes.add(settlement)) as EndpointRow),
-    claim: (request) => claim(db, request),
+    settle: async (settlement) => toSendState(await writes.settle(settlement)),
+    claim: (request) => claim(db, request, sharedEvents),
     changeLease: (change) => leaseChanges.add(change),
     eventData: async (seqs) => {
       const rows = await db.read((sql) =>
-        sql.all<{ seq: number; data: Buffer }>(
-          `SELECT seq, data FROM events WHERE seq IN (?) AND (size > 0 OR coalesce(context, '') NOT LIKE '%"erased":true%')`,
+        sql.all<{ seq: number } & StoredPayload>(
+          `SELECT seq, ${PAYLOAD} FROM events e WHERE seq IN (?) AND (size > 0 OR coalesce(context, '') NOT LIKE '%"erased":true%')`,
           seqs,
         ),
       );
-      return new Map(rows.map(({ seq, data }) => [seq, data]));
+      return new Map(rows.map((row) => [row.seq, unpack(row) ?? Buffer.alloc(0)]));
     },
     applyFilter: (key, verdicts, now) => locked(key, (sql, row) => applyFilter(sql, row, verdicts, now)),
     reserve: (key, request, now) => locked(key, (sql, row) => reserve(sql, row, request, now)),
     updateReservations: (key, reservations) => locked(key, (sql, row) => writeReservations(sql, row, reservations)),
-    beginCall: async (start) => {
-      makeRoomFor([start]);
-      return locked(start.endpoint, (sql, row) => beginCall(sql, row, start));
-    },
+    // A call leaves no backlog.
+    beginCall: (start) =>
+      room.admit([{ ...start, targets: [] }], () => locked(start.endpoint, (sql, row) => beginCall(sql, row, start))),
 
     declare: async (declarations) =>
       (await db.transaction((sql) => declare(sql, declarations, Date.now()))).map(toRecord),
@@ -166,10 +142,18 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
     summaries: (namespace) => db.read((sql) => readSummaries(sql, namespace)),
     versions: (which) =>
       db.read((sql) =>
-        sql.all(`SELECT key, version, owner, epoch FROM endpoints ${which === "all" ? "" : "WHERE pending > 0"}`),
+        sql.all(
+          `SELECT key, version + ${arrived("deliveries")} AS version, owner, epoch FROM endpoints p ${which === "all" ? "" : `WHERE ${PENDING} > 0`}`,
+        ),
       ),
     revision: async () =>
-      JSON.stringify(await db.read((sql) => sql.all("SELECT count(*) AS n, sum(version) AS total FROM endpoints"))),
+      JSON.stringify(
+        await db.read((sql) =>
+          sql.all(
+            "SELECT count(*) AS n, sum(version) + (SELECT coalesce(sum(deliveries), 0) FROM arrivals) AS total FROM endpoints",
+          ),
+        ),
+      ),
     addFilterHealth: (news) =>
       lockedAll([...news.keys()], async (_sql, rowOf) => {
         for (const [key, health] of news) {
@@ -188,7 +172,7 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
     eventTypes: (namespace) => db.read((sql) => typesBetween(sql, namespace, "", "~")),
     missed: (key, query) => db.read((sql) => readMissed(sql, key, query)),
     backfill: async (key, eventSeqs, now, progress) => {
-      makeRoomFor([]);
+      await room.admit([], async () => {});
       return locked(key, async (sql, row) => {
         if (eventSeqs.length > 0 && row.counts.pending >= (maxBacklog ?? Number.POSITIVE_INFINITY)) return undefined;
         const made = await backfill(sql, row, eventSeqs, now);
@@ -209,7 +193,15 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
     eventSources: (namespace, id, customer) => db.read((sql) => eventSources(sql, namespace, id, customer)),
     attempts: (seqs) => db.read((sql) => readAttempts(sql, seqs)),
     countDeliveries: (key, filter) => db.read((sql) => countDeliveries(sql, key, filter)),
-    eraseAnswer: (seq, id) => db.transaction((sql) => eraseAnswer(sql, seq, id)),
+    eraseAnswer: async (seq, id) => {
+      const owners = await db.read((sql) =>
+        sql.all<{ key: EndpointKey }>(
+          "SELECT p.key FROM deliveries d CROSS JOIN endpoints p WHERE d.seq = ? AND p.id = d.endpoint_id",
+          seq,
+        ),
+      );
+      for (const { key } of owners) await locked(key, (sql) => eraseAnswer(sql, seq, id));
+    },
     hurry: (key, now, seq) => locked(key, (sql, row) => hurry(sql, row, now, seq)),
     records: (which, now) => db.read((sql) => readRecords(sql, which, now)),
     putRecord: (record, replacing, now) => db.transaction((sql) => putRecord(sql, record, replacing, now)),
@@ -233,28 +225,25 @@ export function sqlStore(db: Database, { maxBacklog, maxStoreSize, onMoved }: St
       }
     },
     watchedObjects: (key, after) => db.read((sql) => readWatchedObjects(sql, key, after)),
-    advanceWatch: async (step, submissions, now) => {
-      makeRoomFor(submissions);
-      return watchSteps.add({ step, submissions: submissions.map((submission) => ({ ...submission, now })) });
+    advanceWatch: async (step, given, now) => {
+      const submissions = await prepare(given, now);
+      return room.admit(submissions, () => watchSteps.add({ step, submissions }), true);
     },
     dropWatch: (key) => db.transaction((sql) => dropWatch(sql, key)),
 
-    usage: async () => {
-      const { usedBytes, limitBytes } = await db.usage();
-      const limits = [limitBytes, maxStoreSize].filter((limit) => limit !== undefined);
-      usage = { usedBytes, limitBytes: limits.length > 0 ? Math.min(...limits) : undefined };
-      return usage;
-    },
+    usage: () => room.measure(),
     backlogs: () =>
       db.read((sql) =>
         sql.all(
-          `SELECT key, pending, disabled, (SELECT min(created_at) FROM deliveries WHERE endpoint_id = p.id AND state = 'pending') AS "oldestAt" FROM endpoints p WHERE pending + disabled > 0`,
+          `SELECT key, ${PENDING} AS pending, disabled, (SELECT min(created_at) FROM deliveries WHERE endpoint_id = p.id AND state = 'pending') AS "oldestAt" FROM endpoints p WHERE ${PENDING} + disabled > 0`,
         ),
       ),
     expiring: (retentionMs, now) => db.read((sql) => expiring(sql, retentionMs, now)),
     expire: (stream, after, now) => expire(db, stream, after, now),
     sweep: (retentionMs, now) => sweep(db, retentionMs, now),
-    pruneOldest: () => pruneOldest(db),
+    pruneOldest: () => room.prune(),
+    unweighed: () => db.read(countUnweighed),
+    weigh: () => weigh(db),
     notices: (limit) => db.read((sql) => readNotices(sql, limit)),
     dropNotices: async (seqs) =>
       void (await db.transaction((sql) => sql.run("DELETE FROM notices WHERE seq IN (?)", seqs))),

@@ -116,6 +116,8 @@ export interface Settlement {
   /** Of the lease that the job was claimed under. If that has passed, nothing is stored. */
   readonly epoch?: number;
   readonly holdUntil?: number;
+  /** Nothing is held up until this is stored, so it may wait some milliseconds for a commit to share. */
+  readonly canWait?: boolean;
   /** Permits that the attempt held, with their final expiry. */
   readonly reservations?: readonly Reservation[];
   readonly at: number;

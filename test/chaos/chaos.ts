@@ -85,6 +85,7 @@ export async function chaos(
     };
     await Promise.all([publishers.run(events), strike()]);
 
+    await stage.backfill();
     say("Waiting for the backlog, and for status.");
     const expected = Object.fromEntries(
       NAMES.map((name) => [name, { pending: 0, delivered: ledger.expected[name], failed: 0 }]),

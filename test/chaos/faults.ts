@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { setTimeout as delay } from "node:timers/promises";
 import { Operator } from "../support/operator.js";
 import { until } from "../support/wait.js";
-import { NAMES } from "./ledger.js";
+import { ENDPOINTS, type EndpointName, NAMES } from "./ledger.js";
 import type { Publishers } from "./publishers.js";
 import type { Manner, Stage } from "./stage.js";
 
@@ -16,8 +16,10 @@ export interface Scene {
 
 const anyReplica = ({ stage, random }: Scene): Operator => stage.replicas[Math.floor(random() * stage.replicas.length)];
 const aWhile = ({ random }: Scene): Promise<void> => delay(500 + 1500 * random());
-const marker = ({ publishers }: Scene, type = "plain"): Promise<void> =>
-  publishers.publish({ id: randomUUID(), type, data: 0 });
+const marker = ({ publishers }: Scene, name: EndpointName = "plain"): Promise<void> => {
+  const { eventTypes, customer }: { eventTypes: string[]; customer?: string } = ENDPOINTS[name];
+  return publishers.publish({ id: randomUUID(), type: eventTypes[0], customer, data: 0 });
+};
 
 /** Waits until the other replicas deliver to every endpoint, and one of them leads. */
 async function standIn(scene: Scene, victim: Operator): Promise<void> {
@@ -27,11 +29,12 @@ async function standIn(scene: Scene, victim: Operator): Promise<void> {
   // What the victim had already sent must not be taken for the others' work.
   await delay(300);
   const from = Date.now();
-  await Promise.all(NAMES.filter((name) => name !== "copy").map((type) => marker(scene, type)));
+  const names = NAMES.filter((name) => name !== "late");
+  await Promise.all(names.filter((name) => name !== "copy").map((name) => marker(scene, name)));
   await until(
     "the others to stand in",
     async () =>
-      NAMES.every((name) => stage.ledger.lastTakenAt[name] > from) && ((await stage.leader()) ?? victim) !== victim,
+      names.every((name) => stage.ledger.lastTakenAt[name] > from) && ((await stage.leader()) ?? victim) !== victim,
     90_000,
   );
   scene.covered(Date.now() - start);
@@ -47,6 +50,13 @@ async function freeze(scene: Scene, victim: Operator, long: boolean): Promise<vo
   victim.child.process.kill("SIGSTOP");
   await (long ? standIn(scene, victim) : aWhile(scene));
   victim.child.process.kill("SIGCONT");
+}
+
+async function cutOff(scene: Scene, victim: Operator, long: boolean): Promise<void> {
+  const link = scene.stage.links[scene.stage.replicas.indexOf(victim)];
+  link.cut();
+  await (long ? standIn(scene, victim) : aWhile(scene));
+  link.mend();
 }
 
 /** Starts a second process on the data directory, and stops the first. One of them may be killed on the way. */
@@ -120,6 +130,14 @@ export const FAULTS = {
   "handover-kill-new": handOver("new"),
   "postgres-restart": restartPostgres("SIGINT"),
   "postgres-crash": restartPostgres("SIGQUIT"),
+  "postgres-cut": (scene: Scene) => cutOff(scene, anyReplica(scene), false),
+  "postgres-cut-leader": async (scene: Scene) => cutOff(scene, await scene.stage.aLeader(), true),
+  "backfill-kill": async (scene: Scene) => {
+    const { stage, random } = scene;
+    const leader = await stage.aLeader();
+    await stage.backfill(() => delay(1000 * random()).then(() => kill(scene, leader, false)));
+    await stage.editLate({ spec: { filter: ENDPOINTS.late.filter } });
+  },
   "apiserver-restart": async ({ stage: { plane } }: Scene) => {
     await plane.stopApiServer();
     await plane.startApiServer();

@@ -7,6 +7,12 @@ export const ENDPOINTS = {
   subject: { eventTypes: ["subject"], ordering: "subject" },
   batch: { eventTypes: ["batch"], ordering: "subject", batch: { maxEvents: 20, maxWait: "200ms", by: "subject" } },
   limited: { eventTypes: ["limited"], rateLimit: { requests: 100, per: "500ms" } },
+  acme: { eventTypes: ["order"], customer: "acme" },
+  globex: { eventTypes: ["order"], customer: "globex" },
+  /** Gets the events of a watch. */
+  watched: { eventTypes: ["watched"] },
+  /** Its filter lets events through only during a backfill. */
+  late: { eventTypes: ["late"], filter: "data < 0" },
 };
 
 export type EndpointName = keyof typeof ENDPOINTS;
@@ -15,6 +21,7 @@ export const NAMES = Object.keys(ENDPOINTS) as EndpointName[];
 export interface Published {
   readonly id: string;
   readonly type: string;
+  readonly customer?: string;
   /** Events of one subject are published one after another, and `data` counts them. */
   readonly subject?: string;
   readonly data: number;
@@ -27,7 +34,7 @@ export interface Findings {
   readonly duplicates: number;
   readonly lost: number;
   readonly outOfOrder: number;
-  /** Arrivals of an event under more than one `webhook-id`, or with other data than was published. */
+  /** Arrivals of an event under more than one `webhook-id`, with other data than was published, or at an endpoint that it is not for. */
   readonly altered: number;
 }
 
@@ -35,6 +42,11 @@ interface Arrival {
   readonly webhookId: string;
   readonly data: number;
   taken: number;
+}
+
+function isFor(name: EndpointName, { type, customer }: Published): boolean {
+  const spec: { eventTypes: string[]; customer?: string } = ENDPOINTS[name];
+  return spec.eventTypes.includes(type) && (spec.customer ?? customer) === customer;
 }
 
 const perEndpoint = <T>(make: () => T) =>
@@ -52,7 +64,7 @@ export class Ledger {
 
   accept(event: Published): void {
     this.accepted.set(event.id, event);
-    for (const name of NAMES) if (ENDPOINTS[name].eventTypes.includes(event.type)) this.expected[name]++;
+    for (const name of NAMES) if (isFor(name, event)) this.expected[name]++;
   }
 
   /** `taken` is whether the receiver answered with a success. */
@@ -79,8 +91,9 @@ export class Ledger {
       outOfOrder: this.outOfOrder,
       altered: this.altered,
     };
-    for (const { id, type, data } of this.accepted.values()) {
-      for (const name of NAMES.filter((each) => ENDPOINTS[each].eventTypes.includes(type))) {
+    for (const event of this.accepted.values()) {
+      const { id, data } = event;
+      for (const name of NAMES.filter((each) => isFor(each, event))) {
         const arrival = this.arrivals[name].get(id);
         found.deliveries++;
         if (!arrival?.taken) found.lost++;
@@ -88,6 +101,11 @@ export class Ledger {
         if (arrival && arrival.data !== data) found.altered++;
       }
     }
+    for (const name of NAMES)
+      for (const id of this.arrivals[name].keys()) {
+        const event = this.accepted.get(id);
+        if (!event || !isFor(name, event)) found.altered++;
+      }
     return found;
   }
 }

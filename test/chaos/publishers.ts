@@ -1,15 +1,17 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { Agent } from "undici";
+import { until } from "../support/wait.js";
 import type { Published } from "./ledger.js";
 import type { Stage } from "./stage.js";
 
 const PATIENCE_MS = 180_000;
 
 /** One publisher each. Those with a subject are the lines whose order is checked. */
-const LINES: readonly Pick<Published, "type" | "subject">[] = [
+const LINES: readonly Pick<Published, "type" | "subject" | "customer">[] = [
   { type: "strict", subject: "strict" },
   ...["subject", "batch"].flatMap((type) => [1, 2, 3].map((n) => ({ type, subject: `${type}-${n}` }))),
-  ...["limited", ...Array(6).fill("shared"), ...Array(18).fill("plain")].map((type) => ({ type })),
+  ...["acme", "acme", "globex", "globex"].map((customer) => ({ type: "order", customer })),
+  ...["limited", "late", ...Array(6).fill("shared"), ...Array(13).fill("plain")].map((type) => ({ type })),
 ];
 
 /** Publishes as a careful workload does: to any replica, and the same id again until it gets a 202. */
@@ -37,7 +39,23 @@ export class Publishers {
         }
       }
     };
-    await Promise.all(LINES.map(work));
+    const changeCluster = async (): Promise<void> => {
+      for (let n = 1; this.begun < total && !this.stopped; await delay(200)) await this.makeConfigMap(n++);
+    };
+    await Promise.all([...LINES.map(work), changeCluster()]);
+  }
+
+  /** The watch has to report each once. */
+  private async makeConfigMap(n: number): Promise<void> {
+    const { plane, ledger } = this.stage;
+    const body = { metadata: { name: `watched-${n}`, labels: { watched: "true" } }, data: { n: String(n) } };
+    const exists = () =>
+      plane.cluster.api("POST", "/api/v1/namespaces/default/configmaps", body).then(
+        ({ status }) => status === 201 || status === 409,
+        () => false,
+      );
+    await until("the API server", async () => this.stopped || exists(), PATIENCE_MS);
+    ledger.accept({ id: body.metadata.name, type: "watched", data: n });
   }
 
   async publish(event: Published): Promise<void> {

@@ -1,14 +1,16 @@
 import { spawnSync } from "node:child_process";
+import { randomUUID } from "node:crypto";
 import { statfsSync } from "node:fs";
 import { Cleanup } from "../support/cleanup.js";
 import { ControlPlane } from "../support/control-plane.js";
-import { endpoint } from "../support/manifests.js";
+import { endpoint, resource } from "../support/manifests.js";
 import { ALLOW_LOOPBACK, Operator } from "../support/operator.js";
 import { Postgres } from "../support/postgres.js";
 import { type Behaviour, Receiver } from "../support/receiver.js";
 import type { Tools } from "../support/tools.js";
 import { until } from "../support/wait.js";
 import { ENDPOINTS, type EndpointName, Ledger, NAMES } from "./ledger.js";
+import { Link } from "./link.js";
 
 export type StoreName = "sqlite" | "postgres";
 export type Manner = "well" | "error" | "reset" | "hang" | "drip" | "endless";
@@ -22,6 +24,8 @@ export class Stage extends Cleanup {
   replicas: Operator[] = [];
   plane!: ControlPlane;
   postgres: Postgres | undefined;
+  /** Each replica's way to PostgreSQL. */
+  links: Link[] = [];
   token = "";
   /** How the receivers treat the next request. */
   manner: () => Manner = () => "well";
@@ -30,7 +34,7 @@ export class Stage extends Cleanup {
 
   async start(tools: Tools, store: StoreName, ownDisk: boolean): Promise<this> {
     const folder = this.folder();
-    if (ownDisk && spawnSync("mount", ["-t", "tmpfs", "-o", "size=4g", "hookferry-chaos", folder]).status === 0) {
+    if (ownDisk && spawnSync("mount", ["-t", "tmpfs", "-o", "size=8g", "hookferry-chaos", folder]).status === 0) {
       this.disk = folder;
       this.defer(() => spawnSync("umount", ["--lazy", folder]));
     }
@@ -43,20 +47,22 @@ export class Stage extends Cleanup {
     await cluster.apply(
       NAMESPACE,
       ...NAMES.map((name) => endpoint(name, { url: `${receiver.url}/${name}`, ...PATIENT, ...ENDPOINTS[name] })),
+      resource("WebhookWatch", "settings", {
+        resource: { apiVersion: "v1", kind: "ConfigMap" },
+        selector: { matchLabels: { watched: "true" } },
+        events: [{ type: "watched", on: ["created"], data: "int(object.data.n)" }],
+      }),
     );
     this.forget = () => receiver.requests.splice(0);
     this.token = await cluster.token(NAMESPACE, "publisher");
-    const args = [
-      "--kubeconfig",
-      kubeconfig,
-      "--namespace",
-      "hookferry",
-      ...ALLOW_LOOPBACK,
-      ...(this.postgres ? ["--database-url", this.postgres.url] : ["--data-dir", folder]),
-    ];
-    this.replicas = Array.from({ length: this.postgres ? 3 : 1 }, () => this.add(new Operator(args)));
+    const args = ["--kubeconfig", kubeconfig, "--namespace", "hookferry", ...ALLOW_LOOPBACK];
+    this.links = await Promise.all(
+      (this.postgres ? [1, 2, 3] : []).map(() => this.add(new Link(this.postgres.url)).start()),
+    );
+    const stores = this.postgres ? this.links.map(({ url }) => ["--database-url", url]) : [["--data-dir", folder]];
+    this.replicas = stores.map((flags) => this.add(new Operator([...args, ...flags])));
     await Promise.all(this.replicas.map((replica) => replica.start()));
-    await cluster.kubectl(["wait", "--for=condition=Ready", "whe", "--all"]);
+    await cluster.kubectl(["wait", "--for=condition=Ready", "whe,whw", "--all"]);
     return this;
   }
 
@@ -69,6 +75,23 @@ export class Stage extends Cleanup {
       answer?.body?.items &&
       Object.fromEntries(answer.body.items.map(({ metadata, status }) => [metadata.name, status.deliveries]))
     );
+  }
+
+  /** Lets the late endpoint's events through, and has it backfilled. `meanwhile` runs once that has been asked for. */
+  async backfill(meanwhile: () => Promise<void> = async () => {}): Promise<void> {
+    const token = randomUUID();
+    const read = () => this.plane.cluster.get(NAMESPACE, "late").catch(() => undefined);
+    await this.editLate({
+      spec: { filter: "data >= 0" },
+      metadata: { annotations: { "hookferry.dev/backfill": token } },
+    });
+    await meanwhile();
+    await until("the backfill", async () => (await read())?.status?.handled?.backfill === token, 600_000);
+  }
+
+  async editLate(patch: object): Promise<void> {
+    const path = `/apis/hookferry.dev/v1/namespaces/${NAMESPACE}/webhookendpoints/late`;
+    await until("the edit", async () => (await this.plane.cluster.api("PATCH", path, patch)).status === 200);
   }
 
   /** The running replica that the Lease names. */
@@ -92,7 +115,7 @@ export class Stage extends Cleanup {
     const { blocks, bfree, bsize } = statfsSync(this.disk);
     const resized = spawnSync("mount", [
       "-o",
-      `remount,size=${state === "full" ? (blocks - bfree) * bsize : "4g"}`,
+      `remount,size=${state === "full" ? (blocks - bfree) * bsize : "8g"}`,
       this.disk,
     ]);
     // Something was written in between.
@@ -106,7 +129,12 @@ export class Stage extends Cleanup {
     const manner = this.manner();
     const name = url.split("/").at(-1) as EndpointName;
     for (const event of [JSON.parse(text)].flat())
-      this.ledger.arrive(name, headers["webhook-id"], event, manner === "well" || manner === "drip");
+      this.ledger.arrive(
+        name,
+        headers["webhook-id"],
+        name === "watched" ? { ...event, id: event.subject ?? event.id, subject: undefined } : event,
+        manner === "well" || manner === "drip",
+      );
     if (manner === "well" || manner === "error") return manner === "well" ? 200 : 500;
     if (manner === "reset") request.socket.resetAndDestroy();
     if (manner === "drip" || manner === "endless") {

@@ -83,13 +83,14 @@ test("promtool accepts the metrics, the rules and the dashboard's queries, and e
     oldest_pending_seconds: `${oldest}+0`,
     endpoint_disabled: `${disabled}+0`,
     filter_failing: `${disabled}+0`,
+    store_over_share: `${disabled}+0`,
     store_size_bytes: `${size}+0`,
     store_limit_bytes: "100+0",
     store_up: `${up}+0`,
   });
   const tests = {
     rule_files: ["rules.json"],
-    tests: [scenario(series(1, 60, 0, 80, 1), 0), scenario(series(10, 7200, 1, 90, 0), 6)],
+    tests: [scenario(series(1, 60, 0, 80, 1), 0), scenario(series(10, 7200, 1, 90, 0), 7)],
   };
   expect(await run(promtool, ["test", "rules", file("tests.json", tests)])).toMatchObject({
     code: 0,

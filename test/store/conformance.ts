@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import fc from "fast-check";
 import { describe, expect } from "vitest";
 import { type Rig, test } from "../support/rig.js";
@@ -312,10 +313,26 @@ export function conformance(name: string, open: (rig: Rig) => Promise<unknown>) 
       const used = async () => (await store.usage()).usedBytes;
       const empty = await used();
       for (let i = 0; i < 10; i++)
-        await finish(store, (await put(store, { data: Buffer.alloc(100_000, "1") })).seq, { kind: "delivered" });
+        await finish(store, (await put(store, { data: randomBytes(100_000) })).seq, { kind: "delivered" });
       expect(Math.round(((await used()) - empty) / 100_000)).toBe(10);
       while (await store.pruneOldest());
       expect(await used()).toBe(empty);
+    });
+
+    it("keeps data compressed, and gives every byte back", async ({ store }) => {
+      const { usedBytes: empty } = await store.usage();
+      for (const size of [800, 40_000, 3_000_000]) {
+        const data = Buffer.from(randomBytes(size / 2).toString("hex"));
+        const { id, deliveryId, queued } = await put(store, { data });
+        const { eventSeq } = queued[0].delivery;
+        const read = [
+          (await store.eventData([eventSeq])).get(eventSeq),
+          (await store.event("shop", id, "", size)).data,
+        ];
+        expect(read.map((each) => each.equals(data))).toEqual([true, true]);
+        expect((await store.delivery("shop", deliveryId)).dataStart.equals(data.subarray(0, 32 * 1024))).toBe(true);
+      }
+      expect((await store.usage()).usedBytes - empty).toBeLessThan(2_000_000);
     });
 
     it("changes its revision with a record, and not with a repeated declaration", async ({ store }) => {

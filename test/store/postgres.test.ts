@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import pg from "pg";
 import { beforeAll, describe, expect } from "vitest";
 import { columns } from "../../src/store/database.js";
 import { openPostgres } from "../../src/store/postgres/postgres.js";
@@ -8,9 +9,10 @@ import { MOVED_FILE, openSqlite } from "../../src/store/sqlite/sqlite.js";
 import { flowProperties } from "../delivery/schedule/flow-properties.js";
 import { certificate } from "../support/certificates.js";
 import { Engine, SILENT } from "../support/engine.js";
+import { endpoint } from "../support/manifests.js";
 import { newDatabase, Postgres, query } from "../support/postgres.js";
 import { Child, HOOKFERRY, hookferry } from "../support/process.js";
-import { test } from "../support/rig.js";
+import { eventually, test } from "../support/rig.js";
 import { anEvent } from "../support/store.js";
 import { until } from "../support/wait.js";
 import { CRM, claimed, conformance, counts, finish, put } from "./conformance.js";
@@ -56,6 +58,67 @@ describe.concurrent("the PostgreSQL store", () => {
     expect(receipts.flat().filter(({ duplicate }) => !duplicate)).toHaveLength(50);
   });
 
+  test("takes events for an endpoint that keeps no order while its row is locked, and counts them exactly", async ({
+    rig,
+  }) => {
+    const url = await newDatabase(server.url);
+    const [one, other] = [await open(rig, url), await open(rig, url)];
+    const publish = (store, ids: string[]) =>
+      store.accept(
+        ids.map((id) => ({ event: anEvent({ id }), targets: [{ endpoint: CRM, unordered: true }] })),
+        1000,
+      );
+    await publish(one, ["first"]);
+    const holder = new pg.Client(url);
+    await holder.connect();
+    rig.defer(() => holder.end());
+    await holder.query("BEGIN; SELECT FROM endpoints FOR UPDATE");
+    const revision = await one.revision();
+    const [[{ queued }]] = await Promise.all([publish(one, ["a", "b"]), publish(other, ["c"])]);
+    expect([await counts(one), await one.backlogs(), await one.summaries("shop")]).toMatchObject([
+      { pending: 4 },
+      [{ pending: 4 }],
+      [{ pending: 4 }],
+    ]);
+    expect(await one.revision()).not.toBe(revision);
+    await holder.query("COMMIT");
+
+    await finish(one, queued[0].delivery.seq, { kind: "delivered" });
+    expect(await publish(other, ["d", "a", "d"])).toMatchObject([
+      { duplicate: false },
+      { duplicate: true, state: "delivered" },
+      { duplicate: true, state: "pending" },
+    ]);
+    const before = [await counts(one), await one.revision()];
+    await one.sweep(1e9, 1000);
+    expect([await counts(one), await one.revision()]).toEqual(before);
+    expect([before[0], (await claimed(one)).sort()]).toMatchObject([
+      { pending: 4, delivered: 1 },
+      ["b", "c", "d", "first"],
+    ]);
+    const sums =
+      "SELECT (SELECT count(*) FROM arrivals)::int AS left, (pending_bytes, kept_bytes) = (SELECT sum(weight) FILTER (WHERE state = 'pending'), sum(weight) FROM deliveries) AS right FROM endpoints";
+    expect(await query(url, sums)).toEqual([{ left: 0, right: true }]);
+  });
+
+  test("writes nothing in the new form while a replica of format 1 is running", async ({ rig }) => {
+    const [url, receiver] = [await newDatabase(server.url), await rig.receiver()];
+    const local = await rig.local([endpoint("crm", { url: receiver.url })], ["--database-url", url]);
+    const send = async () => {
+      const { id } = await local.send({ type: "a", data: "x".repeat(5000) });
+      const read = `SELECT packed IS NOT NULL AS packed, first_attempt IS NOT NULL AS inline, weight IS NOT NULL AS weighed, left(a.request, 1) AS request
+        FROM events e JOIN deliveries d ON event_seq = e.seq LEFT JOIN attempts a ON delivery_seq = d.seq WHERE e.id = '${id}' AND state = 'delivered'`;
+      return until("the delivery", async () => (await query(url, read))[0]);
+    };
+    await eventually(send, { packed: true, inline: true, weighed: true });
+    // Such a replica shows itself by holding this lock.
+    const old = new pg.Client(url);
+    await old.connect();
+    rig.defer(() => old.end());
+    await old.query("SELECT pg_advisory_lock('hookferry'::regclass::oid::int, 1234)");
+    await eventually(send, { packed: false, inline: false, weighed: false, request: "{" });
+  });
+
   test("commits to disk whatever the server's default, and refuses a newer schema", async ({ rig }) => {
     const databaseUrl = await newSchema();
     const db = await openPostgres({ databaseUrl }, SILENT);
@@ -74,7 +137,7 @@ describe.concurrent("the PostgreSQL store", () => {
     rig.defer(() => db.close());
     const writing = db.transaction(async (sql) => {
       await sql.insert(SOURCE, [{ key: "a", tally: "{}" }]);
-      await sql.insert(SOURCE, [{ key: "b", tally: bad }]);
+      sql.run("INSERT INTO sources VALUES ('b', ?)", bad).catch(() => {});
     });
     await expect(writing).rejects.toThrow(message);
     expect(await query(databaseUrl, "SELECT * FROM sources")).toEqual([]);

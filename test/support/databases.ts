@@ -1,6 +1,8 @@
 import { join } from "node:path";
 import Sqlite from "better-sqlite3";
 import { afterAll } from "vitest";
+import { fromInline } from "../../src/store/rows/attempts.js";
+import { unpack } from "../../src/store/rows/payloads.js";
 import { newDatabase, Postgres, query } from "./postgres.js";
 import type { Local } from "./rig.js";
 
@@ -28,7 +30,12 @@ export async function allTables({ args, dataDir }: Pick<Local, "args" | "dataDir
       : "SELECT tablename AS name FROM pg_tables WHERE schemaname = 'public'",
   );
   const values = [];
-  for (const { name } of tables) values.push(...(await ask(`SELECT * FROM ${name}`)).flatMap(Object.values));
+  for (const { name } of tables)
+    for (const row of await ask(`SELECT * FROM ${name}`)) {
+      // What is kept in another form has to be searched too.
+      const hidden = [row.packed && unpack(row), row.first_attempt && fromInline(row.first_attempt).response_body];
+      values.push(...Object.values(row), ...hidden);
+    }
   db?.close();
   return values.map(String).join("\n");
 }

@@ -53,13 +53,18 @@ spec:
           labels: {severity: warning}
           annotations:
             summary: The filter of {{ "{{ $labels.kind }} {{ $labels.namespace }}/{{ $labels.name }}" }} fails on every event, so none is sent. Its status says why.
-        # Pruning holds a store at 80% for as long as it has any history to give up.
+        # Pruning holds a store below this until pending deliveries take 70% of it.
         - alert: HookferryStoreNearlyFull
           expr: max by (job) (hookferry_store_size_bytes / hookferry_store_limit_bytes) > 0.85
           for: 2m
           labels: {severity: critical}
           annotations:
             summary: Pending deliveries are filling Hookferry's store. When it is full, events are refused.
+        - alert: HookferryOverShare
+          expr: max by (job, namespace, customer) (hookferry_store_over_share) == 1
+          labels: {severity: critical}
+          annotations:
+            summary: Events for {{ "{{ $labels.namespace }} {{ $labels.customer }}" }} are refused, because its pending deliveries have used up its share of the store.
         - alert: HookferryStoreDown
           expr: max by (job) (hookferry_store_up) == 0
           for: 2m

@@ -61,7 +61,8 @@ export type Decision =
 export interface Election {
   /** True only while no other replica can be leading. Ask again before each write: the process may have been paused. */
   readonly leading: boolean;
-  start(): void;
+  /** It stands only while `isFit`, and steps down when that ends. */
+  start(isFit: () => boolean): void;
   resign(): Promise<void>;
 }
 

@@ -13,6 +13,7 @@ import { isPortalMade, type PortalSpec } from "../../resources/portal.js";
 import type { EndpointRecord } from "../../store/store.js";
 import { type ControllerOptions, ReconcileLoop } from "../reconcile-loop.js";
 import { filterEvents } from "../status/filtering.js";
+import { type StoreShares, shareEvents } from "../status/store-share.js";
 import { type DeletionOptions, Deletions } from "./deletions.js";
 import { leftovers, type Requests } from "./requests.js";
 import { endpointStatus, phaseEvents } from "./status.js";
@@ -21,6 +22,7 @@ import { watchStore } from "./store-changes.js";
 export interface EndpointControllerOptions extends DeletionOptions, ControllerOptions {
   readonly rules: OperatorRules;
   readonly requests: Requests;
+  readonly shares: StoreShares;
   readonly portals: { readonly synced: boolean; of(namespace: string): PortalSpec | undefined };
 }
 
@@ -83,8 +85,13 @@ export function endpointController(options: EndpointControllerOptions): {
       requests.forget(key);
       deletions.begin(key, record);
     },
-    status: ({ resource, resolved }, record) => endpointStatus(resource, resolved, record),
-    events: (before, after) => [...phaseEvents(before, after), ...filterEvents(before, after)],
+    status: ({ key, resource, resolved }, record) =>
+      endpointStatus(resource, resolved, record, options.shares.ofEndpoint(key)),
+    events: (before, after) => [
+      ...phaseEvents(before, after),
+      ...filterEvents(before, after),
+      ...shareEvents(before, after),
+    ],
     filter: { source: ({ subscription }) => subscription?.filter, health: ({ filter }) => filter },
     load: async (keys) => new Map((await store.endpoints(keys)).map((record) => [record.key, record])),
     save: async (round) => {

@@ -49,7 +49,12 @@ function delivering(phase: Phase, activity: Activity): Finding {
   return { type: "Delivering", status: "True", reason: "Delivered", message: "The last attempt succeeded." };
 }
 
-export function endpointStatus(resource: Resource, resolved: Resolved, record: EndpointRecord | undefined): OwnStatus {
+export function endpointStatus(
+  resource: Resource,
+  resolved: Resolved,
+  record: EndpointRecord | undefined,
+  accepting: readonly Finding[] = [],
+): OwnStatus {
   const activity = record?.activity ?? noActivity();
   const { pending = 0, delivered = 0, failed = 0 } = record?.counts ?? {};
   const { failedAttempts, consecutiveFailures } = activity;
@@ -77,7 +82,7 @@ export function endpointStatus(resource: Resource, resolved: Resolved, record: E
   };
   return {
     fields,
-    conditions: [delivering(phase, activity), ...conditions, ...(resolved.cannotMail ? [NO_MAIL] : [])],
+    conditions: [...accepting, delivering(phase, activity), ...conditions, ...(resolved.cannotMail ? [NO_MAIL] : [])],
   };
 }
 

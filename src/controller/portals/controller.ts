@@ -7,6 +7,7 @@ import { isPortalMade } from "../../resources/portal.js";
 import type { EndpointController } from "../endpoints/controller.js";
 import { type ControllerOptions, ReconcileLoop } from "../reconcile-loop.js";
 import { problemText } from "../status/conditions.js";
+import { type StoreShares, shareEvents } from "../status/store-share.js";
 import type { Registry } from "./registry.js";
 import { type ResolvedPortal, resolveCustomer, resolvePortal } from "./resolve.js";
 
@@ -104,6 +105,7 @@ export function customerController(
   registry: Registry,
   portals: ReconcileLoop<ResolvedPortal>,
   endpoints: EndpointController,
+  shares: StoreShares,
 ): CustomerController {
   const recount = (namespace: string): void => {
     const portal = registry.first(namespace);
@@ -134,7 +136,9 @@ export function customerController(
         applicationId: customer?.appId,
         endpoints: customer && registry.endpointKeys(customer.namespace, customer.spec.id).length,
       },
+      conditions: customer && shares.ofCustomer(customer.namespace, customer.spec.id),
     }),
+    events: shareEvents,
   });
   endpoints.onChange((key, current, previous) => {
     const { namespace } = splitKey(key);

@@ -104,7 +104,7 @@ export interface Attempt {
   readonly statusCode?: number;
   /** Absent if the attempt succeeded. */
   readonly error?: string;
-  /** A `LoggedRequest` as JSON, which is far cheaper to pass to the store. Absent if no request could be made. */
+  /** A `LoggedRequest`: from `writeRequest` on its way to the store, and as JSON from it. Absent if no request could be made. */
   readonly request?: string;
   /** The start of a body that has no `form`. */
   readonly requestBody?: Buffer;

@@ -31,6 +31,10 @@ export interface DedupeKey {
 /** An endpoint that an event goes to. */
 export interface Target {
   readonly endpoint: string;
+  /** The endpoint's, to whose share of the store the delivery counts. */
+  readonly customer?: string;
+  /** Nothing depends on which of the endpoint's deliveries was stored first, so replicas need not take turns. */
+  readonly unordered?: boolean;
   /** The endpoint's filter could not be applied yet. It is applied before the delivery is sent. */
   readonly unscreened?: boolean;
   /** It goes as a batch of one, without waiting for others. */

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { formatDuration } from "../../core/formats/duration.js";
 import { type Attempt, LOGGED_BODY_BYTES, type LoggedRequest, type Verdict } from "../../core/model/delivery.js";
+import { writeRequest } from "../../core/model/logged-request.js";
 import type { Sender } from "../../endpoints/sender.js";
 import { AttemptError } from "../network/attempt-error.js";
 import type { Channel } from "../network/channels.js";
@@ -154,7 +155,7 @@ export async function attempt(
       durationMs: Math.max(0, now - startedAt),
       statusCode: status,
       error,
-      request: JSON.stringify(
+      request: writeRequest(
         wasSent
           ? ({
               method,
@@ -166,6 +167,7 @@ export async function attempt(
                 answer && canMask(built.revealing) ? loggedResponseHeaders(answer.headers, secrets) : undefined,
             } satisfies LoggedRequest)
           : { method, ...request },
+        { deliveryId: contents.isBatch ? undefined : contents.id, startedAt },
       ),
       requestBody: wasSent && !form ? Buffer.from(body.subarray(0, LOGGED_BODY_BYTES)) : undefined,
       responseBody,

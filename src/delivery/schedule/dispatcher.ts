@@ -4,9 +4,10 @@ import type { Peers } from "../../store/peers.js";
 import type { Receipt, Submission } from "../../store/store.js";
 import { Lane, type LaneOptions } from "./lane.js";
 import { Leases } from "./leases.js";
+import { Pacer } from "./pacer.js";
 import type { DeliveryWorker } from "./worker.js";
 
-export interface DispatcherOptions extends Omit<LaneOptions, "leases"> {
+export interface DispatcherOptions extends Omit<LaneOptions, "leases" | "pacer"> {
   /** Absent if the store is not shared. */
   readonly peers?: Peers;
 }
@@ -20,6 +21,7 @@ const STALLED_MS = 120_000;
 export class Dispatcher {
   private readonly lanes = new Map<EndpointKey, Lane>();
   private readonly leases: Leases | undefined;
+  private readonly pacer = new Pacer();
   private readonly loop: Loop;
   private seen = new Map<EndpointKey, number>();
   private lastRoundAt = performance.now();
@@ -87,7 +89,7 @@ export class Dispatcher {
 
   private lane(key: EndpointKey): Lane | undefined {
     if (this.stopped || !this.options.table.get(key)?.sender) return this.lanes.get(key);
-    const lane = this.lanes.get(key) ?? new Lane(key, { ...this.options, leases: this.leases });
+    const lane = this.lanes.get(key) ?? new Lane(key, { ...this.options, leases: this.leases, pacer: this.pacer });
     this.lanes.set(key, lane);
     return lane;
   }

@@ -2,6 +2,7 @@
 // in the store: a delivery stays pending until its result is committed, so a crash can repeat it but never lose it.
 // What a lane holds in memory is a short-lived copy. When in doubt it drops that and reads the store again, which is
 // what keeps a cancelled delivery from going out and an edited endpoint from sending by its old spec.
+
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Gate, gateOf } from "../../core/model/activity.js";
 import type { EndpointKey, QueuedDelivery } from "../../core/model/delivery.js";
@@ -13,12 +14,14 @@ import { Slots } from "../../core/runtime/slots.js";
 import type { Sender } from "../../endpoints/sender.js";
 import type { Job, Reservation, ReservationRequest, SendState } from "../../store/store.js";
 import type { Leases } from "./leases.js";
+import type { Pacer } from "./pacer.js";
 import { rateRequest, spent, unused } from "./rate-limit.js";
 import { bytesToLoad, DeliveryWorker, type WorkerOptions } from "./worker.js";
 
 export interface LaneOptions extends WorkerOptions {
   /** Absent if the store is not shared. */
   readonly leases: Pick<Leases, "epoch" | "observe"> | undefined;
+  readonly pacer: Pacer;
 }
 
 /** Jobs kept in hand beyond those in flight. The rest of a backlog stays in the store. */
@@ -33,6 +36,7 @@ const TRY_AGAIN_MS = 1000;
 export class Lane {
   readonly worker: DeliveryWorker;
   private readonly alarm = new Alarm(() => this.wake());
+  private readonly resume = (): void => this.pump();
   private ready: { readonly job: Job; readonly readAt: number; readonly sender: Sender }[] = [];
   /** Started, and not yet settled. */
   private readonly running = new Slots<{ readonly seq: number; readonly done: Promise<void> }>();
@@ -143,7 +147,9 @@ export class Lane {
     if (reservations) this.ask(() => this.startWithinRate(sender, reservations));
     // A batch has up to thousands of members, so those are not read ahead.
     else if (this.behind && this.ready.length === 0)
-      this.ask(() => this.claim(sender, sender.flow.batch ? room : Math.min(READ_AHEAD, 4 * room)));
+      this.ask(() =>
+        this.claim(sender, sender.flow.batch ? room : Math.min(READ_AHEAD, 4 * room, this.options.pacer.share)),
+      );
   }
 
   private ask(question: () => Promise<void>): void {
@@ -220,7 +226,8 @@ export class Lane {
   }
 
   private startNext(sender: Sender, reservation?: Reservation): boolean {
-    const job = this.nextFits() && this.room(sender) > 0 ? this.ready.shift()?.job : undefined;
+    const mayStart = this.nextFits() && this.room(sender) > 0 && (reservation || this.options.pacer.take(this.resume));
+    const job = mayStart ? this.ready.shift()?.job : undefined;
     if (!job) return false;
     this.touch();
     const done = this.patiently("cannot send a delivery yet", "error", () => this.run(job, sender, reservation)).then(
@@ -251,6 +258,11 @@ export class Lane {
       sender,
       reservation && [spent(reservation, sender, Date.now())],
       epoch,
+      failures === 0 &&
+        isPlain(sender.flow) &&
+        !reservation &&
+        this.gate().kind === "open" &&
+        this.running.size < 1.5 * sender.maxConcurrency - 1,
     );
     this.pump();
     this.learn(await settled);

@@ -111,6 +111,7 @@ export class DeliveryWorker {
     { health }: Sender,
     reservations?: readonly Reservation[],
     epoch?: number,
+    canWait = false,
   ): Promise<SendState | undefined> {
     const { store, log, report } = this.options;
     const { attempt, verdict, holdUntil } = outcome;
@@ -124,6 +125,7 @@ export class DeliveryWorker {
       health,
       reservations,
       epoch,
+      canWait,
       at: Date.now(),
     };
     for (let failures = 1; !this.signal.aborted; failures++) {

@@ -62,6 +62,11 @@ export class Metrics {
   private readonly storeUp = this.gauge("store_up", "1 if the store can be read.", []);
   private readonly storeSize = this.gauge("store_size_bytes", "What the store holds.", []);
   private readonly storeLimit = this.gauge("store_limit_bytes", "The size at which the store refuses events.", []);
+  private readonly overShare = this.gauge(
+    "store_over_share",
+    "1 while events are refused for a backlog that has used up its share.",
+    ["namespace", "customer"],
+  );
   private scraping: Promise<string> | undefined;
 
   /** A caller can name any namespace, and only those that `exists` knows get a series. */
@@ -143,7 +148,7 @@ export class Metrics {
     endpoints: ReadonlyMap<EndpointKey, { readonly problem?: unknown }>,
   ): Promise<string> {
     const [backlogs, usage] = await Promise.all([store.backlogs(), store.usage()]).catch(() => []);
-    for (const gauge of [this.pending, this.oldest, this.ready, this.disabled]) gauge.reset();
+    for (const gauge of [this.pending, this.oldest, this.ready, this.disabled, this.overShare]) gauge.reset();
     const byKey = new Map(backlogs?.map((backlog) => [backlog.key, backlog]));
     for (const [key, { problem }] of endpoints) {
       const labels = labelsOf(key);
@@ -156,6 +161,8 @@ export class Metrics {
       this.oldest.set(labels, oldestAt ? Math.max(0, Date.now() - oldestAt) / 1000 : 0);
       this.disabled.set(labels, disabled ? 1 : 0);
     }
+    for (const { key } of backlogs ?? []) this.overShare.set({ namespace: splitKey(key).namespace, customer: "" }, 0);
+    for (const { namespace, customer = "" } of usage?.overShare ?? []) this.overShare.set({ namespace, customer }, 1);
     this.storeUp.set(usage ? 1 : 0);
     if (usage) this.storeSize.set(usage.usedBytes);
     if (usage) this.storeLimit.set(usage.limitBytes ?? Number.POSITIVE_INFINITY);

@@ -6,6 +6,7 @@ import { NEW_DELIVERY, newDelivery } from "../queue/accept.js";
 import { markHandled } from "../queue/lifecycle.js";
 import type { EndpointRow } from "../rows/endpoints.js";
 import { ID_ONLY, isVisible } from "../rows/events.js";
+import { PAYLOAD, STORED_BYTES, type StoredPayload, unpack } from "../rows/payloads.js";
 import { readEventStream, STORED_EVENT, type StoredEvent, toListed } from "./event-list.js";
 import type { BackfillProgress, Missed, MissedQuery, Position } from "./history.js";
 import { replay } from "./repair.js";
@@ -55,11 +56,11 @@ export async function readMissed(sql: Sql, key: EndpointKey, query: MissedQuery)
     .filter((event) => (customer ?? event.customer) === event.customer && (isClusterKey(key) || isVisible(event)));
   const step = withData ? upToBytes(fitting, STEP.bytes) : fitting;
   const offered = step.filter(({ untraced, context }) => !untraced && (leftOut || !context?.leftOut));
-  const data = await sql.all<{ seq: number; data: Buffer }>(
-    "SELECT seq, data FROM events WHERE seq IN (?)",
+  const data = await sql.all<{ seq: number } & StoredPayload>(
+    `SELECT e.seq, ${PAYLOAD} FROM events e WHERE e.seq IN (?)`,
     withData ? offered.map(({ seq }) => seq) : [],
   );
-  const bySeq = new Map(data.map((row) => [row.seq, row.data]));
+  const bySeq = new Map(data.map((row) => [row.seq, unpack(row)]));
   const cut = step.length < fitting.length ? step.at(-1) : undefined;
   const untraced = step.filter((event) => event.untraced).length;
   return {
@@ -78,17 +79,26 @@ export async function readMissed(sql: Sql, key: EndpointKey, query: MissedQuery)
 export async function backfill(sql: Sql, row: EndpointRow, eventSeqs: readonly number[], now: number): Promise<number> {
   if (eventSeqs.length === 0) return 0;
   await sql.all(`SELECT seq FROM events WHERE seq IN (?) ORDER BY seq ${sql.forUpdate}`, eventSeqs);
-  const rows = await sql.all<StoredEvent & { ended: number | null }>(
-    `SELECT ${STORED_EVENT}, (SELECT min(d.seq) FROM deliveries d WHERE d.event_seq = e.seq AND d.endpoint_id + 0 = ?) AS ended
+  const rows = await sql.all<StoredEvent & { ended: number | null; stored: number }>(
+    `SELECT ${STORED_EVENT}, ${STORED_BYTES} AS stored, (SELECT min(d.seq) FROM deliveries d WHERE d.event_seq = e.seq AND d.endpoint_id + 0 = ?) AS ended
      FROM events e WHERE e.seq IN (?) AND e.orphan + 0 < ${ID_ONLY} AND ${NEVER_GIVEN}`,
     ...[row.id, eventSeqs, ...neverGiven(row.id)],
   );
   const bySeq = new Map(rows.filter(({ ended }) => ended === null).map((stored) => [stored.seq, toListed(stored)]));
   const events = eventSeqs.flatMap((seq) => bySeq.get(seq) ?? []).filter(({ context }) => !context?.erased);
+  const weights = new Map(
+    rows.map(({ seq, stored, deliveries }) => [
+      seq,
+      ROW_BYTES.delivery + Math.ceil((ROW_BYTES.event + stored) / (deliveries + 1)),
+    ]),
+  );
+  const weightOf = (seq: number): number | undefined => (sql.newFormat ? weights.get(seq) : undefined);
   const seqs = await sql.nextSeqs(events.length);
   await sql.insert(
     NEW_DELIVERY,
-    events.map((event, i) => newDelivery(row, { seq: seqs[i] as number, eventSeq: event.seq, event, now })),
+    events.map((event, i) =>
+      newDelivery(row, { seq: seqs[i] as number, eventSeq: event.seq, event, now, weight: weightOf(event.seq) }),
+    ),
   );
   sql.grew(events.length * ROW_BYTES.delivery);
   await sql.run(

@@ -3,8 +3,10 @@ import { isClusterKey } from "../../core/model/delivery.js";
 import type { Sql, Value } from "../database.js";
 import { withBatchMembers } from "../queue/batching.js";
 import { endDeliveries } from "../queue/ending.js";
+import { spill } from "../rows/attempts.js";
 import type { RowOf } from "../rows/endpoints.js";
 import { ID_ONLY } from "../rows/events.js";
+import { STORED_BYTES } from "../rows/payloads.js";
 import type { Erasure, Position } from "./history.js";
 
 // An erasure leaves an event's id, type, customer, times and counts, and nothing that the publisher put in it. It is one commit
@@ -97,7 +99,7 @@ export async function erase(
   now: number,
 ): Promise<number | undefined> {
   const sizes = await sql.all<{ size: number }>(
-    `SELECT size FROM events WHERE seq IN (?) ORDER BY seq ${sql.forUpdate}`,
+    `SELECT ${STORED_BYTES} AS size FROM events e WHERE seq IN (?) ORDER BY seq ${sql.forUpdate}`,
     seqs,
   );
   const deliveries = await deliveriesOf(sql, seqs);
@@ -105,6 +107,7 @@ export async function erase(
   const own = deliveries.map(({ seq }) => seq);
   await sql.scrubbing(async () => {
     const sharing = await withBatchMembers(sql, own);
+    await spill(sql, sharing);
     const bodies = await sql.all<{ size: number }>(
       "SELECT coalesce(length(request_body), 0) + coalesce(length(response_body), 0) AS size FROM attempts WHERE delivery_seq IN (?)",
       sharing,
@@ -115,7 +118,7 @@ export async function erase(
       sharing,
     );
     await sql.run(
-      "UPDATE events SET data = ?, size = 0, subject = NULL, context = ? WHERE seq IN (?)",
+      "UPDATE events SET data = ?, packed = NULL, size = 0, subject = NULL, context = ? WHERE seq IN (?)",
       ...[Buffer.alloc(0), ERASED, seqs],
     );
   });
@@ -146,6 +149,7 @@ export async function erase(
 export function eraseAnswer(sql: Sql, deliverySeq: number, attemptId: string): Promise<void> {
   return sql.scrubbing(async () => {
     const sharing = await withBatchMembers(sql, [deliverySeq]);
+    await spill(sql, sharing);
     const which = "WHERE delivery_seq IN (?) AND id = ?";
     const sizes = await sql.all<{ size: number | null }>(
       `SELECT length(response_body) AS size FROM attempts ${which}`,

@@ -7,7 +7,9 @@ import {
 } from "../../core/model/delivery.js";
 import type { Sql, Value } from "../database.js";
 import { PARKED } from "../queue/due.js";
+import { fromInline, type StoredAttempt, toAttempt } from "../rows/attempts.js";
 import { EVENT_HEAD, ID_ONLY, type StoredEventHead, toEventHead, VISIBLE } from "../rows/events.js";
+import { payloadIf, type StoredPayload, unpack } from "../rows/payloads.js";
 import type { DeliveryDetail, DeliveryFilter, LoggedDelivery, LoggedEvent, LogQuery, Position } from "./history.js";
 import { type Clause, comparing, inRange, mergeStreams, type Range, sortedBy } from "./streams.js";
 
@@ -29,20 +31,8 @@ interface StoredDelivery extends StoredEventHead {
   event_seq: number;
 }
 
-interface StoredAttempt {
-  id: string;
-  number: number;
-  started_at: number;
-  duration_ms: number;
-  status_code: number | null;
-  error: string | null;
-  request: string | null;
-  request_body: Buffer | null;
-  response_body: Buffer | null;
-}
-
 /** Every read of the log goes through this condition, which is what keeps tenants apart. */
-function within(namespace: string, endpoints?: readonly string[]): Clause {
+export function within(namespace: string, endpoints?: readonly string[]): Clause {
   if (endpoints) return { text: "p.key IN (?)", params: [endpoints.map((name) => endpointKey(namespace, name))] };
   // "0" is the character after "/".
   return { text: "p.key >= ? AND p.key < ?", params: [`${namespace}/`, `${namespace}0`] };
@@ -154,11 +144,18 @@ export async function readDelivery(sql: Sql, namespace: string, id: string): Pro
     delivery.batchId ?? null,
     delivery.seq,
   );
-  const [event] = await sql.all<{ data: Buffer | null }>(
-    `SELECT substr(data, 1, ${LOGGED_BODY_BYTES}) AS data FROM events WHERE seq = ?`,
-    delivery.eventSeq,
+  // DEFLATE can make a stretch a little longer than it was.
+  const [rest] = await sql.all<StoredPayload & { first_attempt: string | null }>(
+    `SELECT substr(e.data, 1, ${LOGGED_BODY_BYTES}) AS data, substr(e.packed, 1, ${2 * LOGGED_BODY_BYTES}) AS packed, d.first_attempt
+     FROM deliveries d CROSS JOIN events e WHERE d.seq = ? AND e.seq = d.event_seq`,
+    delivery.seq,
   );
-  return { ...delivery, attemptLog: attempts.reverse().map(toAttempt), dataStart: event?.data ?? Buffer.alloc(0) };
+  if (rest?.first_attempt && attempts.length < ATTEMPTS_SHOWN) attempts.push(fromInline(rest.first_attempt));
+  return {
+    ...delivery,
+    attemptLog: attempts.reverse().map((row) => toAttempt(row, delivery.id)),
+    dataStart: (rest && unpack(rest)?.subarray(0, LOGGED_BODY_BYTES)) ?? Buffer.alloc(0),
+  };
 }
 
 export async function readAttempts(sql: Sql, seqs: readonly number[]): Promise<Map<number, Attempt[]>> {
@@ -169,7 +166,14 @@ export async function readAttempts(sql: Sql, seqs: readonly number[]): Promise<M
     seqs,
   );
   const attempts = new Map(seqs.map((seq) => [seq, [] as Attempt[]]));
-  for (const row of rows) attempts.get(row.delivery_seq)?.push(toAttempt(row));
+  const deliveries = await sql.all<{ seq: number; id: string; first_attempt: string | null }>(
+    "SELECT seq, id, first_attempt FROM deliveries WHERE seq IN (?)",
+    seqs,
+  );
+  const ids = new Map(deliveries.map(({ seq, id }) => [seq, id]));
+  for (const { seq, id, first_attempt } of deliveries)
+    if (first_attempt) attempts.get(seq)?.push(toAttempt(fromInline(first_attempt), id));
+  for (const row of rows) attempts.get(row.delivery_seq)?.push(toAttempt(row, ids.get(row.delivery_seq) ?? ""));
   return attempts;
 }
 
@@ -188,20 +192,6 @@ export async function countDeliveries(
     counts[state] = found?.n ?? 0;
   }
   return counts;
-}
-
-function toAttempt(row: StoredAttempt): Attempt {
-  return {
-    id: row.id,
-    number: row.number,
-    startedAt: row.started_at,
-    durationMs: row.duration_ms,
-    statusCode: row.status_code ?? undefined,
-    error: row.error ?? undefined,
-    request: row.request ?? undefined,
-    requestBody: row.request_body ?? undefined,
-    responseBody: row.response_body ?? undefined,
-  };
 }
 
 export function eventSources(
@@ -226,10 +216,11 @@ export async function readEvent(
   customer = "",
 ): Promise<LoggedEvent | undefined> {
   const [row] = await sql.all<
-    StoredEventHead & { seq: number; accepted_at: number; deliveries: number; orphan: number; data: Buffer | null }
+    StoredEventHead & { seq: number; accepted_at: number; deliveries: number; orphan: number } & StoredPayload
   >(
-    `SELECT e.seq, e.accepted_at, e.deliveries, e.orphan, ${EVENT_HEAD}, CASE WHEN e.size <= ? AND e.orphan <> ${ID_ONLY} THEN e.data END AS data
+    `SELECT e.seq, e.accepted_at, e.deliveries, e.orphan, ${EVENT_HEAD}, ${payloadIf(`e.size <= ? AND e.orphan <> ${ID_ONLY}`)}
      FROM events e WHERE e.id = ? AND e.namespace = ? AND e.source = ? AND e.customer = ? AND ${VISIBLE}`,
+    maxDataBytes,
     maxDataBytes,
     id,
     namespace,
@@ -243,7 +234,7 @@ export async function readEvent(
     seq: row.seq,
     acceptedAt: row.accepted_at,
     size: row.size,
-    data: head.context?.erased ? undefined : (row.data ?? undefined),
+    data: head.context?.erased ? undefined : unpack(row),
     isPruned: row.orphan === ID_ONLY,
     deliveryCount: row.deliveries,
     deliveries: await readDeliveries(sql, within(namespace), "d.event_seq = ? ORDER BY p.key", row.seq),

@@ -10,8 +10,8 @@ import { inRange, mergeStreams } from "./streams.js";
 
 /** Makes finished deliveries pending again, with their ids and a fresh schedule. A batch goes again as that batch. */
 export async function replay(sql: Sql, row: EndpointRow, seqs: readonly number[]): Promise<number> {
-  const found = await sql.all<{ seq: number; state: DeliveryState }>(
-    "SELECT seq, state FROM deliveries WHERE seq IN (?) AND finished_at IS NOT NULL AND is_call = 0 AND erased = 0",
+  const found = await sql.all<{ seq: number; state: DeliveryState; weight: number | null }>(
+    "SELECT seq, state, weight FROM deliveries WHERE seq IN (?) AND finished_at IS NOT NULL AND is_call = 0 AND erased = 0",
     await withBatchMembers(sql, seqs),
   );
   await sql.run(
@@ -20,7 +20,7 @@ export async function replay(sql: Sql, row: EndpointRow, seqs: readonly number[]
      WHERE seq IN (?)`,
     found.map(({ seq }) => seq),
   );
-  for (const { state } of found) moveCount(row, state, "pending");
+  for (const { state, weight } of found) moveCount(row, state, "pending", 1, weight ?? 0);
   return found.length;
 }
 

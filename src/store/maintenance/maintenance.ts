@@ -1,11 +1,21 @@
 import type { DeliveryState, EndpointKey } from "../../core/model/delivery.js";
 import type { Digest, Mailbox, Notice } from "../../core/model/notice.js";
 import type { Position } from "../log/history.js";
+import type { Holder } from "./shares.js";
 
 export interface Usage {
   readonly usedBytes: number;
   /** Absent if there is none. */
   readonly limitBytes?: number;
+  /** Of what is used. It counts as 0 while the store is nearly empty, or has no limit. */
+  readonly pendingBytes: number;
+  readonly overShare: readonly OverShare[];
+}
+
+/** One whose new events are refused. */
+export interface OverShare extends Holder {
+  /** Those with a backlog, the largest first. */
+  readonly endpoints: readonly EndpointKey[];
 }
 
 /** One endpoint's deliveries in one state, some of which are older than `before`. */
@@ -53,8 +63,12 @@ export interface Maintenance {
   ): Promise<{ readonly kept: number; readonly next?: Position }>;
   /** Events without deliveries, and reservations. Resolves to whether more is waiting. */
   sweep(defaultRetentionMs: number, now: number): Promise<boolean>;
-  /** Removes some of the oldest finished history, whatever its retention. Resolves to false if there is none. */
+  /** Removes some of the largest holder's oldest history, whatever its retention. Resolves to false if there is none. */
   pruneOldest(): Promise<boolean>;
+
+  /** How many deliveries of an earlier release have yet to be put down to their endpoints, and one step of doing that. */
+  unweighed(): Promise<number>;
+  weigh(): Promise<number>;
 
   notices(limit: number): Promise<StoredNotice[]>;
   dropNotices(seqs: readonly number[]): Promise<void>;

@@ -3,17 +3,22 @@ import { type DeliveryState, type EndpointKey, isClusterKey } from "../../core/m
 import { columns, type Database, ROW_BYTES, type Sql, upToBytes } from "../database.js";
 import { ANY_ENDPOINT } from "../log/backfill.js";
 import type { Position } from "../log/history.js";
+import { within } from "../log/read.js";
 import { mergeStreams, readStream } from "../log/streams.js";
 import { withBatchMembers } from "../queue/batching.js";
 import { withEndpoints } from "../rows/endpoints.js";
 import { ID_ONLY, UNMATCHED } from "../rows/events.js";
+import { STORED_BYTES } from "../rows/payloads.js";
 import { expiredRecords } from "../rows/records.js";
+import { foldArrivals } from "./holdings.js";
 import type { Expiring } from "./maintenance.js";
 
 /** Small enough that a publisher behind one step does not notice it. */
 const STEP = { rows: 250, bytes: 32 * MiB };
 /** How long an event's id is known, at least, while the store has room. */
 const IDEMPOTENCY_MS = 24 * 3_600_000;
+const ALWAYS = Number.MAX_SAFE_INTEGER;
+
 const FINISHED = ["delivered", "cancelled", "failed"] as const;
 
 interface Sized {
@@ -28,7 +33,7 @@ async function releaseEvents(sql: Sql, candidates: readonly number[], keepIdsFro
   // Locked first, since a backfill may be giving one of them a delivery.
   await sql.all(`SELECT seq FROM events WHERE seq IN (?) ORDER BY seq ${sql.forUpdate}`, candidates);
   const sizes = await sql.all<Sized>(
-    "SELECT e.seq, e.size FROM events e WHERE e.seq IN (?) AND NOT EXISTS (SELECT 1 FROM deliveries d WHERE d.event_seq = e.seq)",
+    `SELECT e.seq, ${STORED_BYTES} AS size FROM events e WHERE e.seq IN (?) AND NOT EXISTS (SELECT 1 FROM deliveries d WHERE d.event_seq = e.seq)`,
     candidates,
   );
   const seqs = sizes.map(({ seq }) => seq);
@@ -36,7 +41,7 @@ async function releaseEvents(sql: Sql, candidates: readonly number[], keepIdsFro
   const deleted = await sql.run("DELETE FROM events WHERE seq IN (?) AND accepted_at < ?", seqs, keepIdsFrom);
   sql.grew(-sizes.reduce((sum, { size }) => sum + size, deleted * ROW_BYTES.event));
   await sql.run(
-    `UPDATE events SET orphan = ${ID_ONLY}, data = ?, size = 0, subject = NULL, context = NULL WHERE seq IN (?)`,
+    `UPDATE events SET orphan = ${ID_ONLY}, data = ?, packed = NULL, size = 0, subject = NULL, context = NULL WHERE seq IN (?)`,
     Buffer.alloc(0),
     seqs,
   );
@@ -51,7 +56,7 @@ interface Candidate extends Sized, Position {
 
 function readCandidates(sql: Sql, positions: readonly Position[]): Promise<Candidate[]> {
   return sql.all<Candidate>(
-    `SELECT d.seq, d.created_at AS "createdAt", p.key, e.size FROM deliveries d CROSS JOIN endpoints p CROSS JOIN events e
+    `SELECT d.seq, d.created_at AS "createdAt", p.key, ${STORED_BYTES} AS size FROM deliveries d CROSS JOIN endpoints p CROSS JOIN events e
      WHERE p.id = d.endpoint_id AND e.seq = d.event_seq AND d.seq IN (?) ORDER BY d.created_at, d.seq`,
     positions.map(({ seq }) => seq),
   );
@@ -68,15 +73,17 @@ function deleteDeliveries(
     withEndpoints(
       sql,
       candidates.map(({ key }) => key),
-      async () => {
+      async (rowOf) => {
         const doomed = await sql.all<{
           seq: number;
           event_seq: number;
           given_to: number;
           state: DeliveryState;
           key: EndpointKey;
+          weight: number | null;
+          inlined: number | null;
         }>(
-          `SELECT d.seq, d.event_seq, CASE WHEN d.is_call = 1 THEN ${ANY_ENDPOINT} ELSE p.id END AS given_to, d.state, p.key
+          `SELECT d.seq, d.event_seq, CASE WHEN d.is_call = 1 THEN ${ANY_ENDPOINT} ELSE p.id END AS given_to, d.state, p.key, d.weight, length(d.first_attempt) AS inlined
            FROM deliveries d CROSS JOIN endpoints p WHERE p.id = d.endpoint_id AND d.seq IN (?) AND d.finished_at < ?`,
           await withBatchMembers(
             sql,
@@ -91,6 +98,11 @@ function deleteDeliveries(
         );
         sql.grew(-attempts.reduce((sum, { size }) => sum + size + ROW_BYTES.attempt, seqs.length * ROW_BYTES.delivery));
         await sql.run("DELETE FROM deliveries WHERE seq IN (?)", seqs);
+        for (const { key, weight, inlined } of doomed) {
+          sql.grew(-(inlined ?? 0));
+          rowOf(key).keptBytes -= weight ?? 0;
+          rowOf(key).lightened = true;
+        }
         const failures = doomed.filter(({ state, key }) => state !== "delivered" && !isClusterKey(key));
         await sql.run(
           "UPDATE events SET had_failure = 1 WHERE seq IN (?)",
@@ -142,13 +154,22 @@ export async function expire(
   return { kept: Math.max(0, candidates.length - deleted), next: last && { createdAt: last.createdAt, seq: last.seq } };
 }
 
-/** Resolves to whether there were any. */
-async function releaseOrphans(db: Database, kind: number, before: number, keepIdsFrom: number): Promise<boolean> {
+/** Resolves to whether there were any. Only unmatched events can be looked for by namespace. */
+async function releaseOrphans(
+  db: Database,
+  kind: number,
+  before: number,
+  keepIdsFrom: number,
+  namespace?: string,
+): Promise<boolean> {
+  const [which, ...params] =
+    namespace === undefined
+      ? ["e.orphan > 0 AND e.orphan = ?"]
+      : [`e.namespace = ? AND e.orphan < ${ID_ONLY} AND e.deliveries = 0 AND e.orphan + 0 = ?`, namespace];
   const found = await db.read((sql) =>
     sql.all<Sized>(
-      `SELECT seq, size FROM events WHERE orphan > 0 AND orphan = ? AND accepted_at < ? ORDER BY accepted_at LIMIT ${STEP.rows}`,
-      kind,
-      before,
+      `SELECT e.seq, ${STORED_BYTES} AS size FROM events e WHERE ${which} AND e.accepted_at < ? ORDER BY e.accepted_at LIMIT ${STEP.rows}`,
+      ...[...params, kind, before],
     ),
   );
   if (found.length > 0)
@@ -175,6 +196,7 @@ async function forgetSeries(db: Database, before: number): Promise<boolean> {
 
 export async function sweep(db: Database, defaultRetentionMs: number, now: number): Promise<boolean> {
   const keepIdsFrom = now - IDEMPOTENCY_MS;
+  await foldArrivals(db);
   const reservations = await db.read((sql) =>
     sql.all<{ id: string }>(`SELECT id FROM permits WHERE expires_at < ? LIMIT ${STEP.rows}`, now - 60_000),
   );
@@ -199,24 +221,32 @@ export async function sweep(db: Database, defaultRetentionMs: number, now: numbe
 }
 
 /** Delivered history and events without deliveries go first, by age. Failed deliveries may yet be replayed, so they go last. */
-export async function pruneOldest(db: Database): Promise<boolean> {
-  const always = Number.MAX_SAFE_INTEGER;
+async function pruneNamespace(db: Database, namespace: string): Promise<boolean> {
   for (const state of FINISHED) {
+    const { text, params } = within(namespace);
+    const endpoints = { text: `${text} AND p.${state} > 0`, params };
     const oldest = upToBytes(
       await db.read(async (sql) =>
-        readCandidates(
-          sql,
-          await mergeStreams(sql, { text: `p.${state} > 0`, params: [] }, [state], { order: "ASC", limit: STEP.rows }),
-        ),
+        readCandidates(sql, await mergeStreams(sql, endpoints, [state], { order: "ASC", limit: STEP.rows })),
       ),
       STEP.bytes,
     );
-    const before = state === "delivered" ? (oldest[0]?.createdAt ?? always) : 0;
-    if ((await releaseOrphans(db, ID_ONLY, before, always)) || (await releaseOrphans(db, UNMATCHED, before, always)))
-      return true;
-    if (oldest.length === 0) continue;
-    await deleteDeliveries(db, oldest, always, always);
+    const first = oldest[0]?.createdAt;
+    if (state === "delivered") {
+      if (first !== undefined && (await releaseOrphans(db, ID_ONLY, first, ALWAYS))) return true;
+      if (await releaseOrphans(db, UNMATCHED, first ?? ALWAYS, ALWAYS, namespace)) return true;
+    }
+    if (first === undefined) continue;
+    // The ids of events whose data has gone are worth less than what can still be replayed.
+    if (state === "delivered" || !(await releaseOrphans(db, ID_ONLY, ALWAYS, ALWAYS)))
+      await deleteDeliveries(db, oldest, ALWAYS, ALWAYS);
     return true;
   }
   return false;
+}
+
+/** Takes from the first of `namespaces` that has any history. Resolves to false if there is none at all. */
+export async function pruneOldest(db: Database, namespaces: readonly string[]): Promise<boolean> {
+  for (const namespace of namespaces) if (await pruneNamespace(db, namespace)) return true;
+  return (await releaseOrphans(db, ID_ONLY, ALWAYS, ALWAYS)) || releaseOrphans(db, UNMATCHED, ALWAYS, ALWAYS);
 }

@@ -2,19 +2,18 @@ import type { Logger } from "pino";
 import { formatSize } from "../../core/formats/size.js";
 import { Loop, pause } from "../../core/runtime/loop.js";
 import type { Position } from "../log/history.js";
-import type { Expiring, Maintenance } from "./maintenance.js";
+import type { Expiring, Maintenance, Usage } from "./maintenance.js";
+import { historyMarks } from "./shares.js";
 
 export interface PrunerOptions {
   readonly store: Maintenance;
   readonly retentionMs: number;
   /** Whether this replica is the one that prunes. */
   readonly active: () => boolean;
+  readonly onUsage?: (usage: Usage) => void;
   readonly log: Logger;
 }
 
-/** History is pruned from the first of these shares of the limit down to the second. */
-const SHED_ABOVE = 0.8;
-const SHED_DOWN_TO = 0.75;
 const WARN_EVERY_MS = 3_600_000;
 
 /** Removes what is past its retention. Streams take turns, so that a large one does not hold up the rest. */
@@ -39,14 +38,16 @@ export function retentionLoop({ store, retentionMs, active, log }: PrunerOptions
 }
 
 /** Measures the store, and gives up the oldest history early when room runs short. */
-export function sizeLoop({ store, active, log }: PrunerOptions): Loop {
+export function sizeLoop({ store, active, onUsage, log }: PrunerOptions): Loop {
   let shedding = false;
   let warnedAt = 0;
   const step = async (): Promise<number | undefined> => {
-    const { usedBytes, limitBytes } = await store.usage();
+    const usage = await store.usage();
+    onUsage?.(usage);
+    const { usedBytes, limitBytes, pendingBytes } = usage;
     if (limitBytes === undefined) return undefined;
-    shedding =
-      active() && usedBytes > limitBytes * (shedding ? SHED_DOWN_TO : SHED_ABOVE) && (await store.pruneOldest());
+    const [above, downTo] = historyMarks(limitBytes, pendingBytes);
+    shedding = active() && usedBytes > (shedding ? downTo : above) && (await store.pruneOldest());
     if (shedding && Date.now() > warnedAt + WARN_EVERY_MS) {
       warnedAt = Date.now();
       log.warn(
@@ -57,4 +58,28 @@ export function sizeLoop({ store, active, log }: PrunerOptions): Loop {
     return shedding ? 0 : 250;
   };
   return new Loop({ name: "measuring the store", log, intervalMs: 10_000, step });
+}
+
+const PROGRESS_EVERY_MS = 10_000;
+
+/** The part of a migration that has to touch every delivery. It runs beside the traffic, and takes a third of the store's time. */
+export function weighingLoop({ store, active, log }: PrunerOptions): Loop {
+  const step = async (signal: AbortSignal): Promise<number> => {
+    if (!active()) return 250;
+    const total = await store.unweighed();
+    let [done, loggedAt] = [0, 0];
+    while (done < total && active() && !signal.aborted) {
+      const start = Date.now();
+      const count = await store.weigh();
+      if (count === 0) break;
+      done += count;
+      if (done >= total || Date.now() > loggedAt + PROGRESS_EVERY_MS) {
+        loggedAt = Date.now();
+        log.info({ done: Math.min(done, total), total }, "measuring the deliveries of an earlier release");
+      }
+      await pause(2 * (Date.now() - start), signal);
+    }
+    return 10_000;
+  };
+  return new Loop({ name: "measuring old deliveries", log, intervalMs: 10_000, step });
 }

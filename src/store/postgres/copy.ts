@@ -5,6 +5,7 @@ import type pg from "pg";
 import { MiB } from "../../core/formats/size.js";
 import { UserError } from "../../core/runtime/errors.js";
 import { type Columns, type ColumnType, ROW_BYTES, type Rows, type Sql, upToBytes, type Value } from "../database.js";
+import { STORED_BYTES } from "../rows/payloads.js";
 import { MOVED_FILE, openSqlite, SQLITE_FILE } from "../sqlite/sqlite.js";
 import type { PostgresTarget } from "./connection.js";
 import { connectAndMigrate } from "./postgres.js";
@@ -99,16 +100,18 @@ async function begin(client: pg.Client, target: Sql, print: string): Promise<boo
       "this database already holds a Hookferry store; migrate into an empty one, before any replica starts on it",
     );
   // A half-made copy of a store that has changed since is of no use.
-  await client.query(`TRUNCATE ${NAMES}, growth; UPDATE hookferry SET copying = true, copied_from = '${print}'`);
+  await client.query(
+    `TRUNCATE ${NAMES}, growth, arrivals; UPDATE hookferry SET copying = true, copied_from = '${print}'`,
+  );
   return true;
 }
 
 function finish(client: pg.Client): Promise<unknown> {
   return client.query(`
     SELECT setval('seqs', greatest(1, ${["endpoints", "events", "deliveries", "notices"].map((table) => `(SELECT max(${TABLES[table as Table].key}) FROM ${table})`)}));
-    INSERT INTO growth SELECT coalesce(sum(size + ${ROW_BYTES.event}), 0) FROM events
+    INSERT INTO growth SELECT coalesce(sum(${STORED_BYTES} + ${ROW_BYTES.event}), 0) FROM events e
 UNION ALL SELECT coalesce(sum(length(state) + ${ROW_BYTES.watchedObject}), 0) FROM watched_objects
-      UNION ALL SELECT count(*) * ${ROW_BYTES.delivery} FROM deliveries
+      UNION ALL SELECT count(*) * ${ROW_BYTES.delivery} + coalesce(sum(length(first_attempt)), 0) FROM deliveries
       UNION ALL SELECT coalesce(sum(${TABLES.attempts.size} + ${ROW_BYTES.attempt}), 0) FROM attempts;
     ANALYZE ${NAMES};
     UPDATE hookferry SET copying = false`);

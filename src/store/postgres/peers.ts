@@ -14,6 +14,9 @@ const SILENCE_MS = 12_000;
 /** Others wait this long after a lock has gone, and its holder gives up sooner. A quick reconnect then loses nothing. */
 const TAKEOVER_MS = 3000;
 const GIVE_UP_MS = 2000;
+/** Replicas of format 1 have smaller ids, and that is how they are told from the others. */
+const OLD_IDS_BELOW = 2 ** 31;
+
 const HINT_BYTES = 7000;
 
 /** Locks are numbered under this table, so that stores in different schemas do not see each other. */
@@ -21,12 +24,15 @@ const STORE_ID = "'hookferry'::regclass::oid";
 
 export class PostgresPeers implements Peers {
   /** Even. The lock with the next number says that this replica takes on work. */
-  readonly self = 2 * randomInt(1, 2 ** 30);
+  readonly self = OLD_IDS_BELOW + 2 * randomInt(1, 2 ** 30 - 1);
   willing: readonly number[] = [];
   private alive = new Set<number>();
   private readonly missingSince = new Map<number, number>();
   private session: { readonly client: pg.Client; readonly channel: string; volunteered: boolean } | undefined;
   private wanted = false;
+  private oldSeenAt = Number.NEGATIVE_INFINITY;
+  /** False until it is known that no replica of format 1 is running, or may be about to come back. */
+  allCurrent = false;
   /** When the latest ping that was answered was sent. */
   private pingedAt = Number.NEGATIVE_INFINITY;
   private giveUp: NodeJS.Timeout | undefined;
@@ -95,7 +101,7 @@ export class PostgresPeers implements Peers {
     if (changing) {
       session.volunteered = this.wanted;
       await session.client.query(
-        `SELECT pg_advisory_${this.wanted ? "lock" : "unlock"}(${STORE_ID}::int, ${this.self + 1})`,
+        `SELECT pg_advisory_${this.wanted ? "lock" : "unlock"}(${STORE_ID}::int, ${(this.self + 1) | 0})`,
       );
       await this.notify([]);
     }
@@ -121,7 +127,7 @@ export class PostgresPeers implements Peers {
       const {
         rows: [own],
       } = await client.query<{ id: number; locked: boolean }>(
-        `SELECT ${STORE_ID} AS id, pg_try_advisory_lock(${STORE_ID}::int, ${this.self}) AS locked`,
+        `SELECT ${STORE_ID} AS id, pg_try_advisory_lock(${STORE_ID}::int, ${this.self | 0}) AS locked`,
       );
       if (!own?.locked) throw new Error("the previous session has not ended yet");
       await client.query(`LISTEN hookferry_${own.id}`);
@@ -146,6 +152,8 @@ export class PostgresPeers implements Peers {
     this.alive = new Set(rows.map(({ id }) => id));
     this.willing = rows.flatMap(({ id }) => (id % 2 === 1 ? [id - 1] : []));
     for (const id of this.alive) this.missingSince.delete(id);
+    if (rows.some(({ id }) => id < OLD_IDS_BELOW)) this.oldSeenAt = sentAt;
+    this.allCurrent = sentAt > this.oldSeenAt + SILENCE_MS;
     this.pingedAt = sentAt;
     this.giveUpAt(sentAt + SILENCE_MS);
     if (!wasPresent || this.willing.join() !== before) this.listener?.onChange();

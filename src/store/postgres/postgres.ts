@@ -5,8 +5,10 @@ import type { Logger } from "pino";
 import { codeOf, messageOf, UserError } from "../../core/runtime/errors.js";
 import { pause } from "../../core/runtime/loop.js";
 import { columns, type Database, type Sql } from "../database.js";
-import type { Usage } from "../maintenance/maintenance.js";
-import { StoreUnavailable } from "../store.js";
+import type { MigrationProgress } from "../migrations.js";
+import type { TimedSubmission } from "../queue/accept.js";
+import { type Receipt, StoreUnavailable } from "../store.js";
+import { append } from "./append.js";
 import { clientConfig, isOutage, type PostgresTarget, prepareSession } from "./connection.js";
 import { migrate, type StoreMark } from "./schema.js";
 import { PostgresSql, type Query } from "./sql.js";
@@ -23,13 +25,14 @@ const GROWTH = columns("growth", { bytes: "int" });
 export async function connectAndMigrate(
   target: PostgresTarget,
   onWait: (cause: string) => void,
+  progress?: MigrationProgress,
 ): Promise<{ client: pg.Client; mark: StoreMark }> {
   for (const deadline = Date.now() + START_PATIENCE_MS; ; await pause(1000)) {
     let client: pg.Client | undefined;
     try {
       client = new pg.Client({ ...clientConfig(target), query_timeout: undefined }).on("error", () => {});
       await client.connect();
-      return { client, mark: await migrate(client) };
+      return { client, mark: await migrate(client, progress) };
     } catch (error) {
       await client?.end();
       if (error instanceof UserError) throw error;
@@ -43,12 +46,25 @@ export async function connectAndMigrate(
   }
 }
 
-export async function openPostgres(target: PostgresTarget, log: Logger): Promise<Database> {
-  const { client, mark } = await connectAndMigrate(target, (error) => log.warn({ error }, "waiting for PostgreSQL"));
+interface PostgresOptions {
+  readonly progress?: MigrationProgress;
+  readonly newFormat?: () => boolean;
+}
+
+export async function openPostgres(
+  target: PostgresTarget,
+  log: Logger,
+  { progress, newFormat = () => true }: PostgresOptions = {},
+): Promise<Database> {
+  const { client, mark } = await connectAndMigrate(
+    target,
+    (error) => log.warn({ error }, "waiting for PostgreSQL"),
+    progress,
+  );
   await client.end();
   if (mark.copying)
     throw new UserError("this database holds part of a store; run hookferry migrate again to finish it");
-  return new PostgresDatabase(target, log);
+  return new PostgresDatabase(target, log, newFormat);
 }
 
 /** Statements that follow each other without a wait go out in one packet. */
@@ -66,6 +82,7 @@ class PostgresDatabase implements Database {
   constructor(
     target: PostgresTarget,
     private readonly log: Logger,
+    private readonly isNewFormat: () => boolean,
   ) {
     // A connection that fails while idle, or between two statements, emits an error. The next statement reports it.
     const pool = (pipeline: boolean): pg.Pool =>
@@ -79,6 +96,24 @@ class PostgresDatabase implements Database {
         .on("error", () => {})
         .on("connect", (client) => client.on("error", () => {}));
     [this.writers, this.readers] = [pool(true), pool(false)];
+  }
+
+  get newFormat(): boolean {
+    return this.isNewFormat();
+  }
+
+  async append(
+    submissions: readonly TimedSubmission[],
+    maxBacklog: number | undefined,
+  ): Promise<(Receipt | undefined)[]> {
+    for (let tries = 0; ; tries++) {
+      try {
+        return await append((config) => this.writers.query(config), submissions, maxBacklog);
+      } catch (error) {
+        // Two replicas can be storing the same ids in opposite orders.
+        if (codeOf(error) !== "40P01" || tries === DEADLOCK_RETRIES) this.explain(error);
+      }
+    }
   }
 
   async transaction<T>(work: (sql: Sql) => Promise<T>): Promise<T> {
@@ -96,7 +131,7 @@ class PostgresDatabase implements Database {
         });
       };
       const dispatch = (answer: Promise<unknown>): unknown => sent.push(answer.catch(() => {}));
-      const sql = new PostgresSql(query, dispatch);
+      const sql = new PostgresSql(query, dispatch, this.newFormat);
       try {
         dispatch(query({ text: "BEGIN" }));
         const result = await work(sql);
@@ -122,7 +157,7 @@ class PostgresDatabase implements Database {
   }
 
   /** PostgreSQL's files do not shrink when rows go, so each commit notes what it has added or removed. */
-  async usage(): Promise<Usage> {
+  async usage(): ReturnType<Database["usage"]> {
     const [total] = await this.read((sql) =>
       sql.all<{ bytes: number; notes: number }>(
         "SELECT coalesce(sum(bytes), 0)::bigint AS bytes, count(*) AS notes FROM growth",

@@ -1,6 +1,6 @@
 import type pg from "pg";
 import { UserError } from "../../core/runtime/errors.js";
-import { migrationsFrom, SCHEMA_VERSION, usableFromQuery } from "../migrations.js";
+import { type MigrationProgress, migrationsFrom, SCHEMA_VERSION, usableFromQuery } from "../migrations.js";
 
 const MIGRATION_LOCK = 0x686f6f6b;
 /** The first with idle_session_timeout, by which a frozen replica is found out. */
@@ -13,6 +13,11 @@ const OWN_TABLES = `
   ALTER TABLE endpoints SET (fillfactor = 30, toast_tuple_target = 8160);
   ALTER TABLE deliveries SET (autovacuum_vacuum_scale_factor = 0.02);`;
 
+/** A row of `arrivals` is rewritten in every commit, and needs room for that on its own page. */
+const FOR_PACKING = `
+  ALTER TABLE events ALTER data DROP NOT NULL, ALTER packed SET STORAGE EXTERNAL;
+  ALTER TABLE arrivals SET (fillfactor = 10, autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 1000);`;
+
 export interface StoreMark {
   readonly version: number;
   /** Set by `hookferry migrate`: which SQLite store was copied here, and whether all of it has been. */
@@ -21,7 +26,7 @@ export interface StoreMark {
 }
 
 /** Replicas that start together take turns, and all but the first find nothing to do. */
-export async function migrate(client: pg.ClientBase): Promise<StoreMark> {
+export async function migrate(client: pg.ClientBase, progress?: MigrationProgress): Promise<StoreMark> {
   const {
     rows: [server],
   } = await client.query<{ version: number; encoding: string }>(
@@ -43,8 +48,10 @@ export async function migrate(client: pg.ClientBase): Promise<StoreMark> {
     mark.version > SCHEMA_VERSION
       ? await client.query<{ usable_from: number }>(usableFromQuery(mark.version))
       : undefined;
-  const dialect = { key: "BIGINT PRIMARY KEY", bytes: "BYTEA" };
-  for (const script of migrationsFrom(mark.version, dialect, newer?.rows[0]?.usable_from)) {
+  const dialect = { key: "BIGINT PRIMARY KEY", bytes: "BYTEA", forPacking: FOR_PACKING };
+  const scripts = migrationsFrom(mark.version, dialect, newer?.rows[0]?.usable_from);
+  for (const [i, script] of scripts.entries()) {
+    if (mark.version > 0) progress?.(i + 1, scripts.length);
     // Byte order, as in SQLite: ranges of keys depend on it, and it is the quickest to compare.
     await client.query(script.replace(/\bTEXT\b/g, 'TEXT COLLATE "C"'));
   }

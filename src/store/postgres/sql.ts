@@ -5,7 +5,7 @@ export type Query = (config: pg.QueryConfig) => Promise<pg.QueryResult>;
 
 const statements = new Map<string, { readonly name: string; readonly text: string }>();
 
-function prepared(source: string): { readonly name: string; readonly text: string } {
+export function prepared(source: string): { readonly name: string; readonly text: string } {
   let statement = statements.get(source);
   if (!statement) {
     let count = 0;
@@ -24,6 +24,22 @@ function storable(value: unknown): unknown {
   return typeof value === "string" && value.includes("\0") ? value.replaceAll("\0", "\ufffd") : (value ?? null);
 }
 
+const TEXT_OID = 25;
+
+/** A `text[]` in PostgreSQL's binary form, which spares both sides the quoting. */
+function textArray(values: readonly (Value | undefined)[]): Buffer {
+  const texts = values.map(storable) as (string | null)[];
+  const bytes = Buffer.allocUnsafe(texts.reduce((sum, text) => sum + 4 + 3 * (text?.length ?? 0), 20));
+  let at = 0;
+  // One dimension, which may hold NULLs, of this type and length, counted from 1.
+  for (const word of [1, 1, TEXT_OID, texts.length, 1]) at = bytes.writeInt32BE(word, at);
+  for (const text of texts) {
+    const length = text === null ? -1 : bytes.write(text, at + 4);
+    at = bytes.writeInt32BE(length, at) + Math.max(0, length);
+  }
+  return bytes.subarray(0, at);
+}
+
 interface Source {
   readonly values: readonly string[];
   readonly from: string;
@@ -31,15 +47,20 @@ interface Source {
 }
 
 /** Many rows as one array for each column. Bytes go as one binary parameter, which an array would double as hex. */
-function asSource<Name extends string>({ types }: Columns<Name>, rows: Rows<Name>): Source {
+export function asSource<Name extends string>(
+  { types }: Columns<Name>,
+  rows: Rows<Name>,
+  params: unknown[] = [],
+): Source {
   const [values, arrays, aliases]: [string[], string[], string[]] = [[], [], []];
-  const params: unknown[] = [];
   const array = (alias: string, type: string, items: unknown): void => {
     arrays.push(`$${params.push(items)}::${type}[]`);
     aliases.push(alias);
   };
   for (const name of Object.keys(types) as Name[]) {
-    const column = rows.map((row) => row[name]);
+    const given = rows.map((row) => row[name]);
+    // unnest fills a short array up with NULLs.
+    const column = given.some((value) => value !== undefined && value !== null) ? given : [];
     if (types[name] === "bytes") {
       const buffers = column.filter((value) => value instanceof Buffer) as Buffer[];
       const lengths = column.map((value) => (value instanceof Buffer ? value.length : null));
@@ -48,14 +69,14 @@ function asSource<Name extends string>({ types }: Columns<Name>, rows: Rows<Name
         end += length ?? 0;
         return end - (length ?? 0);
       });
-      array(`${name}_start`, "int", starts);
-      array(`${name}_length`, "int", lengths);
+      array(`${name}_start`, "int", `{${starts}}`);
+      array(`${name}_length`, "int", `{${lengths.map((length) => length ?? "NULL")}}`);
       values.push(
         `substr($${params.push(buffers.length === 1 ? buffers[0] : Buffer.concat(buffers))}::bytea, given.${name}_start, given.${name}_length)`,
       );
     } else {
       if (types[name] === "int") array(name, "bigint", `{${column.map((value) => value ?? "NULL")}}`);
-      else array(name, "text", column.map(storable));
+      else array(name, "text", textArray(column));
       values.push(`given.${name}`);
     }
   }
@@ -64,12 +85,14 @@ function asSource<Name extends string>({ types }: Columns<Name>, rows: Rows<Name
 
 export class PostgresSql implements Sql {
   readonly forUpdate = "FOR NO KEY UPDATE";
+  readonly noData = null;
   grownBytes = 0;
 
   /** `dispatch` takes the statements whose result is of no interest. It may send them without waiting. */
   constructor(
     private readonly query: Query,
     private readonly dispatch: (result: Promise<unknown>) => unknown = (result) => result,
+    readonly newFormat = true,
   ) {}
 
   async all<Row>(text: string, ...params: (Value | readonly Value[])[]): Promise<Row[]> {

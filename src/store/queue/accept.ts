@@ -1,5 +1,6 @@
 // An event and all of its deliveries are one commit, under the locks of their endpoints. So no event is ever stored for
 // only some of its endpoints, and within an endpoint the order of deliveries is the order of the 202s.
+// On PostgreSQL, events whose endpoints keep no order go by `append` instead.
 
 import { uuidV7 } from "../../core/formats/uuid.js";
 import type { DeliveryState } from "../../core/model/delivery.js";
@@ -27,12 +28,19 @@ export const NEW_DELIVERY = columns("deliveries", {
   error: "text",
   batch_id: "text",
   customer: "text",
+  weight: "int",
 });
 
-type DeliveryRow = Rows<keyof typeof NEW_DELIVERY.types>[number];
+type DeliveryRow = Rows<keyof typeof NEW_DELIVERY.types>[number] & {
+  readonly seq: number;
+  readonly id: string;
+  readonly created_at: number;
+};
 
 export interface TimedSubmission extends Submission {
   readonly now: number;
+  /** The event's data, if it is to be stored compressed. */
+  readonly packed?: Buffer;
   /** Set for a synchronous call, which its caller sends. */
   readonly overdueAt?: number;
 }
@@ -43,26 +51,42 @@ interface Making extends Omit<Target, "endpoint"> {
   readonly event: EventHead;
   readonly now: number;
   readonly overdueAt?: number;
+  readonly weight: number | undefined;
   /** Ends it at once, as failed unless `cancelled` is set. */
   readonly error?: string;
   readonly cancelled?: boolean;
 }
 
+export function storedBytes({ event, packed }: TimedSubmission): number {
+  return (packed ?? event.data).length;
+}
+
+/** About what each of an event's deliveries takes in the store, with its part of the event. */
+export function weightOf(submission: TimedSubmission): number {
+  return ROW_BYTES.delivery + Math.ceil((ROW_BYTES.event + storedBytes(submission)) / (submission.targets.length || 1));
+}
+
 /** The row of a new delivery, which is counted for its endpoint. */
-export function newDelivery(
-  row: EndpointRow,
-  { seq, eventSeq, event, now, overdueAt, unscreened, alone, error, cancelled }: Making,
-): DeliveryRow & { readonly id: string; readonly created_at: number } {
+export function newDelivery(row: EndpointRow, making: Making): DeliveryRow {
   // Clocks step back, and replicas' clocks differ. Within an endpoint, time must agree with the order of acceptance.
-  const createdAt = Math.max(now, row.memo.lastCreatedAt ?? 0);
-  row.memo.lastCreatedAt = createdAt;
+  row.memo.lastCreatedAt = Math.max(making.now, row.memo.lastCreatedAt ?? 0);
+  const made = deliveryRow(row.id, row.memo.lastCreatedAt, making);
+  moveCount(row, undefined, made.state as DeliveryState, 1, making.weight ?? 0);
+  return made;
+}
+
+export function deliveryRow(
+  endpointId: number,
+  createdAt: number,
+  { seq, eventSeq, event, overdueAt, unscreened, alone, error, cancelled, weight }: Making,
+): DeliveryRow {
   const id = uuidV7(createdAt);
   const state = error ? (cancelled ? "cancelled" : "failed") : "pending";
-  moveCount(row, undefined, state);
   return {
     seq,
     id,
-    endpoint_id: row.id,
+    weight,
+    endpoint_id: endpointId,
     event_seq: eventSeq,
     type: event.type,
     state,
@@ -85,7 +109,7 @@ async function dropLeftOut(
 ): Promise<boolean> {
   if (!source?.startsWith("/sources/") || context?.leftOut) return false;
   const [gone] = await sql.all<{ size: number }>(
-    `DELETE FROM events WHERE id = ? AND namespace = ? AND source = ? AND customer = ? AND orphan + 0 = ${UNMATCHED} AND context LIKE '%"leftOut":%' RETURNING size`,
+    `DELETE FROM events WHERE id = ? AND namespace = ? AND source = ? AND customer = ? AND orphan + 0 = ${UNMATCHED} AND context LIKE '%"leftOut":%' RETURNING coalesce(length(packed), size) AS size`,
     ...[id, namespace, source, customer],
   );
   if (gone) sql.grew(-gone.size - ROW_BYTES.event);
@@ -112,29 +136,24 @@ export async function accept(
   maxBacklog = Number.POSITIVE_INFINITY,
 ): Promise<Receipt[]> {
   const seqs = taken.values();
-  const numbered = submissions.map(({ event, targets, now, overdueAt }) => ({
-    event,
-    targets,
-    now,
-    overdueAt,
-    eventSeq: seqs.next().value as number,
-  }));
-  const inserted = await sql.insertNew(
-    EVENT,
-    numbered.map(({ eventSeq, event, targets, now }) => eventRow(eventSeq, event, targets, now)),
-  );
+  const eventSeqs = submissions.map(() => seqs.next().value as number);
+  const eventRows = submissions.map((submission, i) => eventRow(eventSeqs[i] ?? 0, submission, sql.noData));
+  const inserted = await sql.insertNew(EVENT, eventRows);
 
-  for (const { eventSeq, event, targets, now } of inserted.size < numbered.length ? numbered : []) {
-    if (inserted.has(eventSeq) || !(await dropLeftOut(sql, event))) continue;
-    for (const seq of await sql.insertNew(EVENT, [eventRow(eventSeq, event, targets, now)])) inserted.add(seq);
+  for (const [i, { event }] of inserted.size < submissions.length ? submissions.entries() : []) {
+    if (inserted.has(eventSeqs[i] ?? 0) || !(await dropLeftOut(sql, event))) continue;
+    for (const seq of await sql.insertNew(EVENT, eventRows.slice(i, i + 1))) inserted.add(seq);
   }
+
   const reading = DedupeKeys.read(sql, rowOf, submissions);
   const keys = reading && (await reading);
   const rows: DeliveryRow[] = [];
-  const fresh = numbered.map(({ eventSeq, event, targets, now, overdueAt }): Receipt | undefined => {
+  const fresh = submissions.map((submission, i): Receipt | undefined => {
+    const { event, targets, now, overdueAt } = submission;
+    const eventSeq = eventSeqs[i] ?? 0;
     if (!inserted.has(eventSeq)) return undefined;
-    const { data } = event;
-    sql.grew(ROW_BYTES.event + data.length + targets.length * ROW_BYTES.delivery);
+    const weight = sql.newFormat ? weightOf(submission) : undefined;
+    sql.grew(ROW_BYTES.event + storedBytes(submission) + targets.length * ROW_BYTES.delivery);
     const queued = targets.flatMap(({ endpoint, unscreened, alone, dedupe, warning }) => {
       const row = rowOf(endpoint);
       const seq = seqs.next().value as number;
@@ -142,14 +161,14 @@ export async function accept(
       const first = dedupe && keys?.holder(row, dedupe, now);
       if (first) {
         const error = `a repeat of delivery ${first}, by spec.dedupe`;
-        rows.push(newDelivery(row, { seq, eventSeq, event, now, error, cancelled: true }));
+        rows.push(newDelivery(row, { seq, eventSeq, event, now, error, cancelled: true, weight }));
         return [];
       }
       const error =
         row.counts.pending >= maxBacklog
           ? `not sent, because ${maxBacklog} deliveries were pending (--max-backlog)`
           : undefined;
-      const made = newDelivery(row, { seq, eventSeq, event, now, overdueAt, unscreened, alone, error });
+      const made = newDelivery(row, { seq, eventSeq, event, now, overdueAt, unscreened, alone, error, weight });
       const { id, created_at: createdAt } = made;
       rows.push(made);
       if (error) {

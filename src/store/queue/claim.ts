@@ -1,10 +1,11 @@
 // A claim reads one endpoint's due work, and marks nothing as taken. So there is no lock to expire after a crash: whatever
 // had no result stored is simply due again. It reads only that endpoint's part of the index, so that a dead receiver's
 // backlog slows no other.
+
 import { isPlain } from "../../core/model/flow.js";
 import type { Database, Sql } from "../database.js";
 import { type EndpointRow, readEndpoints, toSendState, withEndpoint } from "../rows/endpoints.js";
-import { readQueued } from "../rows/queued.js";
+import { readQueued, type SharedEvents } from "../rows/queued.js";
 import type { Claim, ClaimRequest, Job } from "../store.js";
 import { batchMembers, gather } from "./batching.js";
 import { type DueRow, nextDueAt, readDue, rewind } from "./due.js";
@@ -18,14 +19,14 @@ type Found = Omit<Claim, "sendState">;
 const NOTHING: Found = { jobs: [], unscreened: [], more: false, nextDueAt: undefined };
 
 /** A plain flow only reads. The others rearrange the queue as they go, under the endpoint's lock. */
-export async function claim(db: Database, request: ClaimRequest): Promise<Claim> {
+export async function claim(db: Database, request: ClaimRequest, shared: SharedEvents): Promise<Claim> {
   const { endpoint, flow, limit } = request;
   const isOurs = ({ epoch }: EndpointRow): boolean => (request.epoch ?? epoch) === epoch;
   const simple = await db.read(async (sql): Promise<Claim | undefined> => {
     const [row] = await readEndpoints(sql, [endpoint]);
     if (!row || limit === 0 || !isOurs(row)) return { ...NOTHING, sendState: row && toSendState(row) };
     if (!isPlain(flow) || row.memo.flow !== undefined || row.memo.rewind) return undefined;
-    return { ...(await find(sql, row, request)), sendState: toSendState(row) };
+    return { ...(await find(sql, row, request, shared)), sendState: toSendState(row) };
   });
   if (simple) return simple;
   const [found, row] = await db.transaction((sql) =>
@@ -35,7 +36,7 @@ export async function claim(db: Database, request: ClaimRequest): Promise<Claim>
       async (row) =>
         [
           isOurs(row) && (await adoptFlow(sql, row, request))
-            ? await find(sql, row, request)
+            ? await find(sql, row, request, shared)
             : { ...NOTHING, more: true },
           row,
         ] as const,
@@ -55,7 +56,7 @@ async function adoptFlow(sql: Sql, row: EndpointRow, { flow, now }: ClaimRequest
   return !row.memo.rewind;
 }
 
-async function find(sql: Sql, row: EndpointRow, request: ClaimRequest): Promise<Found> {
+async function find(sql: Sql, row: EndpointRow, request: ClaimRequest, shared: SharedEvents): Promise<Found> {
   const { flow, limit, now } = request;
   const page = isPlain(flow) ? limit : PAGE;
   const due = await readDue(sql, row, request, page);
@@ -72,18 +73,19 @@ async function find(sql: Sql, row: EndpointRow, request: ClaimRequest): Promise<
     due.filter((delivery) => !isLoose(delivery)),
   );
   return {
-    jobs: await toJobs(sql, free.slice(0, limit)),
+    jobs: await toJobs(sql, free.slice(0, limit), shared),
     unscreened: [],
     more: due.length === page || free.length > limit || due.some(isLoose),
     nextDueAt: await nextDueAt(sql, row, now),
   };
 }
 
-async function toJobs(sql: Sql, due: readonly DueRow[]): Promise<Job[]> {
+async function toJobs(sql: Sql, due: readonly DueRow[], shared: SharedEvents): Promise<Job[]> {
   const singles = await readQueued(
     sql,
     due.filter(({ batch_id }) => batch_id === null).map(({ seq }) => seq),
     "small data",
+    shared,
   );
   const jobs = singles.map((delivery): Job => ({ id: delivery.id, members: [delivery] }));
   for (const { batch_id: id } of due) {

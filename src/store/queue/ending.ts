@@ -29,15 +29,16 @@ export async function endDeliveries(
     seqs,
   );
   const members = await batchMembers(sql, [...new Set(found.flatMap(({ batch_id }) => batch_id ?? []))]);
-  const ended = await sql.run(
-    "UPDATE deliveries SET state = ?, error = ?, finished_at = ?, due_at = NULL, gathering = NULL WHERE seq IN (?)",
+  const weights = await sql.all<{ weight: number | null }>(
+    "UPDATE deliveries SET state = ?, error = ?, finished_at = ?, due_at = NULL, gathering = NULL WHERE seq IN (?) RETURNING weight",
     end.state,
     end.reason,
     now,
     [...found, ...members].map(({ seq }) => seq),
   );
+  const ended = weights.length;
   if (ended === 0) return 0;
-  moveCount(row, "pending", end.state, ended);
+  for (const { weight } of weights) moveCount(row, "pending", end.state, 1, weight ?? 0);
   for (const { id, type } of end.state === "failed" ? found : [])
     notify(row, { kind: "delivery.failed", at: now, reason: end.reason, deliveryId: id, eventType: type });
   await unparkNext(

@@ -9,15 +9,24 @@ interface Waiting<Write, Result> {
   readonly reject: (error: unknown) => void;
 }
 
+/** How long a write that nobody is waiting for may wait for others to share its commit. */
+const LINGER_MS = 15;
+
 /** Gathers the writes of one turn of the event loop into one transaction, so that they share its fsync. */
 export class GroupCommit<Write, Result> {
   private waiting: Waiting<Write, Result>[] = [];
   private flushing: Promise<void> | undefined;
+  private urgent = false;
+  private endLinger: (() => void) | undefined;
 
   /** `commit` resolves to one result for each write. */
   constructor(private readonly commit: (writes: readonly Write[]) => Promise<readonly Result[]>) {}
 
-  add(write: Write): Promise<Result> {
+  add(write: Write, canWait = false): Promise<Result> {
+    if (!canWait) {
+      this.urgent = true;
+      this.endLinger?.();
+    }
     return new Promise((resolve, reject) => {
       this.waiting.push({ write, resolve, reject });
       this.flushing ??= this.flush();
@@ -30,12 +39,24 @@ export class GroupCommit<Write, Result> {
 
   private async flush(): Promise<void> {
     while (this.waiting.length > 0) {
+      if (!this.urgent) await this.linger();
       await nextTurn();
       const group = this.waiting;
-      this.waiting = [];
+      [this.waiting, this.urgent] = [[], false];
       await this.commitGroup(group);
     }
     this.flushing = undefined;
+  }
+
+  private linger(): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(() => this.endLinger?.(), LINGER_MS);
+      this.endLinger = () => {
+        clearTimeout(timer);
+        this.endLinger = undefined;
+        resolve();
+      };
+    });
   }
 
   private async commitGroup(group: readonly Waiting<Write, Result>[]): Promise<void> {

@@ -1,10 +1,13 @@
 // Settling stores what an attempt came to. The attempt, its deliveries' new state, the endpoint's counts and any notice
 // are one commit, so that status can never disagree with the log. It is safe to repeat: a result that is already stored,
 // or that comes under a lease that has passed, changes nothing. Otherwise a lost answer would count an attempt twice.
+
 import { afterAttempt } from "../../core/model/activity.js";
 import type { Attempt, DeliveryState } from "../../core/model/delivery.js";
+import { expandRequest } from "../../core/model/logged-request.js";
 import type { Notice } from "../../core/model/notice.js";
 import { columns, ROW_BYTES, type Rows, type Sql } from "../database.js";
+import { ATTEMPT, type AttemptRow, inline } from "../rows/attempts.js";
 import { moveCount, notify, type RowOf } from "../rows/endpoints.js";
 import type { Settlement } from "../store.js";
 import { unparkNext } from "./ordering.js";
@@ -18,19 +21,8 @@ const OUTCOME = columns("deliveries", {
   attempts: "int",
   excused_attempts: "int",
   error: "text",
-});
-
-const ATTEMPT = columns("attempts", {
-  delivery_seq: "int",
-  number: "int",
-  id: "text",
-  started_at: "int",
-  duration_ms: "int",
-  status_code: "int",
-  error: "text",
-  request: "text",
-  response_body: "bytes",
-  request_body: "bytes",
+  weight: "int",
+  first_attempt: "text",
 });
 
 interface Current {
@@ -43,17 +35,18 @@ interface Current {
   attempts: number;
   excused_attempts: number;
   erased: number;
+  weight: number | null;
+  first_attempt: string | null;
   error: string | null;
 }
 
 type Outcome = Rows<keyof typeof OUTCOME.types>[number] & { readonly state: DeliveryState };
-type AttemptRow = Rows<keyof typeof ATTEMPT.types>[number];
 
 /** The deliveries that `settle` is about to change. Their endpoints must be locked. */
 export async function readUnsettled(sql: Sql, settlements: readonly Settlement[]): Promise<Current[]> {
   if (settlements.length === 0) return [];
   return sql.all<Current>(
-    "SELECT seq, id, type, subject, state, finished_at, attempts, excused_attempts, erased, error FROM deliveries WHERE seq IN (?)",
+    "SELECT seq, id, type, subject, state, finished_at, attempts, excused_attempts, erased, error, weight, first_attempt FROM deliveries WHERE seq IN (?)",
     settlements.flatMap(({ seqs }) => seqs),
   );
 }
@@ -82,10 +75,16 @@ export async function settle(
       : attempt;
     for (const member of members) {
       unsettled.delete(member.seq);
-      const outcome = outcomeOf(member, settlement, member === next);
+      const inlined = sql.newFormat && members.length === 1 && member.attempts === 0 ? inline(kept) : undefined;
+      if (!inlined) attempts.push(attemptRow(member, kept, member === first, sql.newFormat));
+      const bytes =
+        inlined?.length ??
+        ROW_BYTES.attempt + (kept.responseBody?.length ?? 0) + ((member === first && kept.requestBody?.length) || 0);
+      sql.grew(bytes);
+      const outcome = outcomeOf(member, settlement, member === next, bytes, inlined);
       outcomes.push(outcome);
-      attempts.push(attemptRow(member, kept, member === first));
-      moveCount(row, member.state, outcome.state);
+      moveCount(row, member.state, outcome.state, 1, member.weight ?? 0);
+      if (member.weight !== null) moveCount(row, undefined, outcome.state, 0, bytes);
       if (member.state === "pending" && verdict.kind === "failed")
         notify(row, noticeOf("delivery.failed", member, settlement, verdict.reason));
     }
@@ -106,19 +105,19 @@ export async function settle(
   });
   await sql.update(OUTCOME, outcomes);
   await sql.insert(ATTEMPT, attempts);
-  for (const { request_body, response_body } of attempts)
-    sql.grew(
-      ROW_BYTES.attempt +
-        ((request_body as Buffer | undefined)?.length ?? 0) +
-        ((response_body as Buffer | undefined)?.length ?? 0),
-    );
   for (const { row, settlement, subject } of applied) {
     if (settlement.reservations) await writeReservations(sql, row, settlement.reservations);
     if (row.memo.flow && settlement.verdict.kind !== "retry") await unparkNext(sql, row, [subject]);
   }
 }
 
-function outcomeOf(current: Current, { attempt, verdict, at }: Settlement, isFirst: boolean): Outcome {
+function outcomeOf(
+  current: Current,
+  { attempt, verdict, at }: Settlement,
+  isFirst: boolean,
+  bytes: number,
+  inlined: string | undefined,
+): Outcome {
   const { seq, state, finished_at, error } = current;
   const excused_attempts = current.excused_attempts + (verdict.kind === "retry" && verdict.excused ? 1 : 0);
   const becomes = (
@@ -134,6 +133,8 @@ function outcomeOf(current: Current, { attempt, verdict, at }: Settlement, isFir
     attempts: current.attempts + 1,
     excused_attempts,
     error,
+    weight: current.weight === null ? null : current.weight + bytes,
+    first_attempt: inlined ?? current.first_attempt,
   });
   if (verdict.kind === "delivered") return becomes("delivered", at);
   // Cancelled while in flight: only a success, which the receiver has seen, overrules that.
@@ -146,7 +147,13 @@ function noticeOf(kind: Notice["kind"], { id, type }: Current, { at }: Settlemen
   return { kind, at, reason, deliveryId: id, eventType: type };
 }
 
-function attemptRow({ seq, attempts }: Current, attempt: Attempt, isFirst: boolean): AttemptRow {
+function attemptRow(
+  { seq, id, attempts }: Current,
+  attempt: Attempt,
+  isFirst: boolean,
+  newFormat: boolean,
+): AttemptRow {
+  const { request, startedAt } = attempt;
   return {
     delivery_seq: seq,
     number: attempts + 1,
@@ -155,7 +162,7 @@ function attemptRow({ seq, attempts }: Current, attempt: Attempt, isFirst: boole
     duration_ms: attempt.durationMs,
     status_code: attempt.statusCode,
     error: attempt.error,
-    request: attempt.request,
+    request: request && !newFormat ? expandRequest(request, { deliveryId: id, startedAt }) : request,
     response_body: attempt.responseBody,
     request_body: isFirst ? attempt.requestBody : undefined,
   };

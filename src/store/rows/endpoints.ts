@@ -15,6 +15,9 @@ interface StoredEndpoint extends Record<DeliveryState, number> {
   version: number;
   epoch: number;
   deleted_at: number | null;
+  arrived: number;
+  pending_bytes: number;
+  kept_bytes: number;
   declaration: string | null;
   activity: string | null;
   memo: string | null;
@@ -47,6 +50,13 @@ export interface EndpointRow {
   version: number;
   readonly epoch: number;
   readonly counts: Record<DeliveryState, number>;
+  /** How many of the pending count are in `arrivals`, and not in this row. */
+  readonly arrived: number;
+  /** The weights of its pending deliveries, and of all. These leave `arrivals` out, so they can be negative. */
+  pendingBytes: number;
+  keptBytes: number;
+  /** Like `changed`, for what no status shows. */
+  lightened: boolean;
   activity: Activity;
   memo: Memo;
   declaration: Declaration | undefined;
@@ -67,6 +77,8 @@ const ENDPOINT = columns("endpoints", {
   delivered: "int",
   failed: "int",
   cancelled: "int",
+  pending_bytes: "int",
+  kept_bytes: "int",
   deleted_at: "int",
   disabled: "int",
   retention_ms: "int",
@@ -76,13 +88,20 @@ const ENDPOINT = columns("endpoints", {
   memo: "text",
 });
 
+/** On `endpoints p`: what has been appended, and not yet folded into the row. */
+export const arrived = (column: "deliveries" | "bytes"): string =>
+  `(SELECT CAST(coalesce(sum(a.${column}), 0) AS BIGINT) FROM arrivals a WHERE a.endpoint_id = p.id)`;
+
+export const PENDING = `(p.pending + ${arrived("deliveries")})`;
+
 const activities = new JsonMemo<Activity>();
 const declarations = new JsonMemo<Declaration>();
 
 export async function readEndpoints(sql: Sql, keys: readonly EndpointKey[], lock = ""): Promise<EndpointRow[]> {
   const rows = await sql.all<StoredEndpoint>(
-    `SELECT id, key, version, epoch, pending, delivered, failed, cancelled, deleted_at, declaration, activity, memo
-     FROM endpoints WHERE key IN (?) ORDER BY key ${lock}`,
+    `SELECT id, key, version, epoch, pending, delivered, failed, cancelled, deleted_at, declaration, activity, memo,
+       pending_bytes, kept_bytes, ${arrived("deliveries")} AS arrived
+     FROM endpoints p WHERE key IN (?) ORDER BY key ${lock}`,
     keys,
   );
   return rows.map((row) => ({
@@ -90,7 +109,16 @@ export async function readEndpoints(sql: Sql, keys: readonly EndpointKey[], lock
     key: row.key,
     version: row.version,
     epoch: row.epoch,
-    counts: { pending: row.pending, delivered: row.delivered, failed: row.failed, cancelled: row.cancelled },
+    arrived: row.arrived,
+    pendingBytes: row.pending_bytes,
+    keptBytes: row.kept_bytes,
+    lightened: false,
+    counts: {
+      pending: row.pending + row.arrived,
+      delivered: row.delivered,
+      failed: row.failed,
+      cancelled: row.cancelled,
+    },
     activity: row.activity === null ? noActivity() : activities.parse(row.id, row.activity),
     declaration: row.declaration === null ? undefined : declarations.parse(row.id, row.declaration),
     memo: JSON.parse(row.memo ?? "{}") as Memo,
@@ -104,8 +132,8 @@ export async function readEndpoints(sql: Sql, keys: readonly EndpointKey[], lock
 /** Parsing thousands of activities would hold up the store. Within a string, the quotes of this text would be escaped. */
 export function readSummaries(sql: Sql, namespace: string): Promise<EndpointSummary[]> {
   return sql.all(
-    `SELECT key, pending, delivered, failed, disabled, CASE WHEN activity LIKE ? THEN 1 ELSE 0 END AS failing
-     FROM endpoints WHERE key >= ? AND key < ?`,
+    `SELECT key, ${PENDING} AS pending, delivered, failed, disabled, CASE WHEN activity LIKE ? THEN 1 ELSE 0 END AS failing
+     FROM endpoints p WHERE key >= ? AND key < ?`,
     ...['%"lastAttemptFailed":true%', `${namespace}/`, `${namespace}0`],
   );
 }
@@ -113,8 +141,8 @@ export function readSummaries(sql: Sql, namespace: string): Promise<EndpointSumm
 export type RowOf = (key: EndpointKey) => EndpointRow;
 
 /**
- * Locks these endpoints, making those that are new, and writes back what `work` changes. Every write to a delivery
- * happens in here, which is what keeps the counts true. `read` runs under the locks too, but its statements follow
+ * Locks these endpoints, making those that are new, and writes back what `work` changes. Every write to a delivery,
+ * but for an append, happens in here, which is what keeps the counts true. `read` runs under the locks too, but its statements follow
  * the locking one without waiting for the answer, which saves round trips.
  */
 export async function withEndpoints<T, Read = undefined>(
@@ -148,11 +176,13 @@ export async function withEndpoints<T, Read = undefined>(
   await sql.update(
     ENDPOINT,
     [...rows.values()]
-      .filter((row) => row.changed)
+      .filter((row) => row.changed || row.lightened)
       .map((row) => ({
         id: row.id,
-        version: ++row.version,
-        pending: row.counts.pending,
+        version: row.changed ? ++row.version : row.version,
+        pending: row.counts.pending - row.arrived,
+        pending_bytes: row.pendingBytes,
+        kept_bytes: row.keptBytes,
         delivered: row.counts.delivered,
         failed: row.counts.failed,
         cancelled: row.counts.cancelled,
@@ -182,10 +212,19 @@ export function withEndpoint<T>(sql: Sql, key: EndpointKey, work: (row: Endpoint
   return withEndpoints(sql, [key], (rowOf) => work(rowOf(key)));
 }
 
-export function moveCount(row: EndpointRow, from: DeliveryState | undefined, to: DeliveryState, count = 1): void {
+export function moveCount(
+  row: EndpointRow,
+  from: DeliveryState | undefined,
+  to: DeliveryState,
+  count: number,
+  weight: number,
+): void {
+  if (!from) row.keptBytes += weight;
+  if (from === "pending") row.pendingBytes -= weight;
+  if (to === "pending") row.pendingBytes += weight;
   if (from) row.counts[from] -= count;
   row.counts[to] += count;
-  if (from !== to) row.moved[to] = (row.moved[to] ?? 0) + count;
+  if (from !== to && count > 0) row.moved[to] = (row.moved[to] ?? 0) + count;
   row.changed = true;
 }
 

@@ -1,8 +1,9 @@
 import { isClusterKey } from "../../core/model/delivery.js";
-import type { EventContext, EventHead, WebhookEvent } from "../../core/model/event.js";
+import type { EventContext, EventHead } from "../../core/model/event.js";
 import { OWN_SOURCE } from "../../core/model/event.js";
 import type { Target } from "../../core/model/subscription.js";
 import { columns, type Rows } from "../database.js";
+import type { TimedSubmission } from "../queue/accept.js";
 
 export const EVENT = columns("events", {
   seq: "int",
@@ -21,6 +22,7 @@ export const EVENT = columns("events", {
   size: "int",
   data: "bytes",
   customer: "text",
+  packed: "bytes",
 });
 
 /** The values of `events.orphan`, for an event without deliveries. */
@@ -48,11 +50,11 @@ export function isVisible({
 /** The same, on `events e`. */
 export const VISIBLE = `(e.deliveries > 0 OR substr(e.source, 1, ${OWN_SOURCE.length}) <> '${OWN_SOURCE}')`;
 
+/** `noData` stands in `data` for a packed event. */
 export function eventRow(
   seq: number,
-  event: WebhookEvent,
-  targets: readonly Target[],
-  now: number,
+  { event, targets, now, packed }: TimedSubmission,
+  noData: Buffer | null,
 ): Rows<keyof typeof EVENT.types>[number] {
   return {
     seq,
@@ -69,7 +71,8 @@ export function eventRow(
     deliveries: visibleCount(event, targets),
     orphan: targets.length === 0 ? UNMATCHED : 0,
     size: event.data.length,
-    data: event.data,
+    data: packed ? noData : event.data,
+    packed,
     customer: event.customer ?? "",
   };
 }

@@ -1,8 +1,10 @@
+import { MiB } from "../../core/formats/size.js";
 import { INLINE_DATA_BYTES, type QueuedDelivery } from "../../core/model/delivery.js";
 import type { Sql } from "../database.js";
 import { EVENT_HEAD, type StoredEventHead, toEventHead } from "./events.js";
+import { payloadIf, type StoredPayload, unpack } from "./payloads.js";
 
-interface StoredQueued extends StoredEventHead {
+interface StoredQueued {
   seq: number;
   id: string;
   created_at: number;
@@ -10,7 +12,35 @@ interface StoredQueued extends StoredEventHead {
   excused_attempts: number;
   is_call: number;
   event_seq: number;
-  data: Buffer | null;
+}
+
+type Contents = Pick<QueuedDelivery, "event" | "size" | "data">;
+
+const KEPT = { ms: 2000, bytes: 8 * MiB };
+
+/**
+ * Events that go to several endpoints, so that each is read and inflated once and not once for each. An event does not
+ * change while it has a pending delivery. All is forgotten within seconds, so nothing here outlasts an erasure for long.
+ */
+export class SharedEvents {
+  private readonly events = new Map<number, Contents>();
+  private bytes = 0;
+
+  get(seq: number): Contents | undefined {
+    return this.events.get(seq);
+  }
+
+  keep(seq: number, contents: Contents): void {
+    if (this.bytes > KEPT.bytes) return;
+    if (this.bytes === 0) setTimeout(() => this.forget(), KEPT.ms).unref();
+    this.events.set(seq, contents);
+    this.bytes += 500 + (contents.data?.length ?? 0);
+  }
+
+  private forget(): void {
+    this.events.clear();
+    this.bytes = 0;
+  }
 }
 
 /** These deliveries with their events, in the order given. Many small events are no smaller than one large. */
@@ -18,18 +48,37 @@ export async function readQueued(
   sql: Sql,
   seqs: readonly number[],
   data: "small data" | "no data",
+  shared?: SharedEvents,
 ): Promise<QueuedDelivery[]> {
   if (seqs.length === 0) return [];
   const rows = await sql.all<StoredQueued>(
-    `SELECT d.seq, d.id, d.created_at, d.attempts, d.excused_attempts, d.is_call, d.event_seq, ${EVENT_HEAD},
-            CASE WHEN e.size <= ${data === "no data" ? -1 : INLINE_DATA_BYTES} THEN e.data END AS data
-     FROM deliveries d JOIN events e ON e.seq = d.event_seq WHERE d.seq IN (?)`,
+    "SELECT seq, id, created_at, attempts, excused_attempts, is_call, event_seq FROM deliveries WHERE seq IN (?)",
     seqs,
   );
+  const contents = new Map(rows.map(({ event_seq }) => [event_seq, shared?.get(event_seq)]));
+  const missing = [...contents.keys()].filter((seq) => !contents.get(seq));
+  const events =
+    missing.length === 0
+      ? []
+      : await sql.all<StoredEventHead & StoredPayload & { seq: number; deliveries: number }>(
+          `SELECT e.seq, e.deliveries, ${EVENT_HEAD}, ${payloadIf(`e.size <= ${data === "no data" ? -1 : INLINE_DATA_BYTES}`)}
+           FROM events e WHERE e.seq IN (?)`,
+          missing,
+        );
+  for (const row of events) {
+    const event = toEventHead(row);
+    // It has been erased since its delivery was found due.
+    if (event.context?.erased) continue;
+    const read = { event, size: row.size, data: unpack(row) };
+    contents.set(row.seq, read);
+    if (row.deliveries > 1) shared?.keep(row.seq, read);
+  }
+
   const bySeq = new Map(rows.map((row) => [row.seq, row]));
   return seqs.flatMap((seq) => {
     const row = bySeq.get(seq);
-    if (!row) return [];
+    const found = row && contents.get(row.event_seq);
+    if (!row || !found) return [];
     return {
       seq,
       id: row.id,
@@ -38,9 +87,9 @@ export async function readQueued(
       excusedAttempts: row.excused_attempts,
       isCall: row.is_call === 1,
       eventSeq: row.event_seq,
-      event: toEventHead(row),
-      size: row.size,
-      data: row.data ?? undefined,
+      event: found.event,
+      size: found.size,
+      data: found.data,
     };
   });
 }

@@ -3,6 +3,8 @@ import type { Columns, Rows, Sql, Value } from "../database.js";
 
 export class SqliteSql implements Sql {
   readonly forUpdate = "";
+  readonly newFormat = true;
+  readonly noData = Buffer.alloc(0);
   private readonly statements = new Map<string, Sqlite.Statement<unknown[]>>();
   private lastSeq = 0;
   private dataVersion: unknown;

@@ -1,12 +1,11 @@
 import { closeSync, existsSync, mkdirSync, openSync, statfsSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import Sqlite from "better-sqlite3";
 import { MiB } from "../../core/formats/size.js";
 import { codeOf, messageOf, UserError } from "../../core/runtime/errors.js";
 import { pause } from "../../core/runtime/loop.js";
 import type { Database, Sql } from "../database.js";
-import type { Usage } from "../maintenance/maintenance.js";
-import { migrationsFrom, SCHEMA_VERSION, usableFromQuery } from "../migrations.js";
+import { type MigrationProgress, migrationsFrom, SCHEMA_VERSION, usableFromQuery } from "../migrations.js";
 import { StoreUnavailable } from "../store.js";
 import { type FileLock, tryLock } from "./file-lock.js";
 import { SqliteSql } from "./sql.js";
@@ -36,7 +35,7 @@ function lockDirectory(directory: string, opening: Opening): FileLock {
   return shared;
 }
 
-export function openSqlite(directory: string, opening: Opening = "first"): Database {
+export function openSqlite(directory: string, opening: Opening = "first", progress?: MigrationProgress): Database {
   if (opening !== "to move it" && existsSync(join(directory, MOVED_FILE))) {
     throw new UserError(
       `the store in ${directory} has been moved to PostgreSQL: give --database-url, or delete the file ${MOVED_FILE} there to go back to it`,
@@ -53,12 +52,12 @@ export function openSqlite(directory: string, opening: Opening = "first"): Datab
     db.pragma("journal_mode = WAL");
     // With NORMAL, the default under WAL, a power cut could take back a commit that was answered with 202.
     db.pragma("synchronous = FULL");
-    // A read-only root file system has no place for temporary files.
-    db.pragma("temp_store = MEMORY");
     // Every commit rewrites the same few pages, and a checkpoint copies each only once.
     db.pragma("wal_autocheckpoint = 3000");
     db.pragma("journal_size_limit = 33554432");
-    migrate(db);
+    migrate(db, directory, progress);
+    // A read-only root file system has no place for temporary files.
+    db.pragma("temp_store = MEMORY");
     // SQLite's own waits grow to 100 ms, in which a busy peer takes the lock again. `read` asks more often.
     db.pragma("busy_timeout = 0");
     return new SqliteDatabase(db, lock);
@@ -80,20 +79,30 @@ function createPrivately(file: string): void {
   }
 }
 
-function migrate(db: Sqlite.Database): void {
+function migrate(db: Sqlite.Database, directory: string, progress: MigrationProgress | undefined): void {
+  const version = db.pragma("user_version", { simple: true }) as number;
+  // Making an index sorts a whole table, which has to spill onto the volume and not into memory. The setting is the process's.
+  const spills = version > 0 && version < SCHEMA_VERSION;
+  if (spills) db.pragma(`temp_store_directory = '${resolve(directory).replaceAll("'", "''")}'`);
   db.transaction(() => {
     const current = db.pragma("user_version", { simple: true }) as number;
     const isNewer = current > SCHEMA_VERSION && (db.pragma("table_info(formats)") as unknown[]).length > 0;
     const usableFrom = isNewer ? (db.prepare(usableFromQuery(current)).pluck().get() as number | undefined) : undefined;
-    const scripts = migrationsFrom(current, { key: "INTEGER PRIMARY KEY", bytes: "BLOB" }, usableFrom);
-    for (const script of scripts) db.exec(script);
+    const scripts = migrationsFrom(current, { key: "INTEGER PRIMARY KEY", bytes: "BLOB", forPacking: "" }, usableFrom);
+    for (const [i, script] of scripts.entries()) {
+      if (current > 0) progress?.(i + 1, scripts.length);
+      db.exec(script);
+    }
     if (scripts.length > 0) db.pragma(`user_version = ${SCHEMA_VERSION}`);
   }).immediate();
+  if (spills) db.pragma("temp_store_directory = ''");
 }
 
 const BUSY_MS = 2000;
 
 class SqliteDatabase implements Database {
+  /** A process of format 1 holds the directory alone. */
+  readonly newFormat = true;
   private readonly sql: SqliteSql;
   /** There is one connection, so callers take turns. */
   private turn: Promise<unknown> = Promise.resolve();
@@ -144,7 +153,7 @@ class SqliteDatabase implements Database {
   }
 
   /** Pages that pruning has freed are used again, so the file need never shrink. */
-  usage(): Promise<Usage> {
+  usage(): ReturnType<Database["usage"]> {
     return this.read(async (sql) => {
       const [{ file = 0, free = 0 } = {}] = await sql.all<{ file: number; free: number }>(
         "SELECT page_count * page_size AS file, freelist_count * page_size AS free FROM pragma_page_count, pragma_freelist_count, pragma_page_size",

@@ -93,7 +93,9 @@ describe.concurrent.for(DATABASES)("on %s", (database) => {
       code: 1,
       output: expect.stringContaining("no kept event"),
     });
-    expect((await local.at("/events", { method: "DELETE" })).body.detail).toBe("subject: is required");
+    expect((await local.at("/events", { method: "DELETE" })).body.detail).toBe(
+      "subject: is required, unless customer is given",
+    );
     for (const answer of held.splice(0)) answer();
     await local.reaches("slow", { deliveries: { failedAttempts: 3, pending: 1 } });
 

@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import { statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect } from "vitest";
@@ -9,7 +10,7 @@ import { eventually, test } from "../../support/rig.js";
 import { until } from "../../support/wait.js";
 import { finish, pruneAll, put } from "../conformance.js";
 
-const bulky = (count: number, type = "a") => Array(count).fill({ type, data: "x".repeat(20_000) });
+const bulky = (count: number, type = "a") => Array(count).fill({ type, data: randomBytes(20_000).toString("base64") });
 
 describe.concurrent("pruning", () => {
   test("follows each endpoint's retention and the flag, and leaves the counts", async ({ rig }) => {
@@ -54,9 +55,11 @@ describe.concurrent("pruning", () => {
 
     let pending = 0;
     await until("a store that stays full", async () => {
-      if (await accepted(bulky(5, "b"))) pending += 5;
-      return (await local.at("/deliveries?endpoint=crm")).body.items.length === 0 && !(await accepted(bulky(50, "b")));
+      if (!(await accepted(bulky(5, "b")))) return true;
+      pending += 5;
+      return false;
     });
+    expect(pending * 20_000).toBeGreaterThan(0.7 * 4 * 1024 * 1024);
     expect(await local.at("/events", { body: bulky(50, "b") })).toMatchObject({
       status: 503,
       body: { detail: expect.stringContaining("the store is full") },
@@ -75,7 +78,7 @@ describe.concurrent("pruning", () => {
     const pages = [];
     for (let day = 1; day <= 12; day++) {
       const now = day * 24 * HOUR;
-      const data = Buffer.alloc(1000, "1");
+      const data = randomBytes(1000);
       const stored = await Promise.all(
         Array.from({ length: 300 }, (_, i) => put(store, { data }, now, i % 10 ? undefined : [])),
       );

@@ -5,7 +5,7 @@ import { expect } from "vitest";
 import { endpoint } from "../../support/manifests.js";
 import { ALLOW_LOOPBACK } from "../../support/operator.js";
 import { Postgres, query } from "../../support/postgres.js";
-import { Local, test } from "../../support/rig.js";
+import { eventually, Local, test } from "../../support/rig.js";
 import { EVENTS, everything, FLAGS, manifests } from "./scene.js";
 
 const read = (name: string) => gunzipSync(readFileSync(new URL(`${name}.gz`, import.meta.url)));
@@ -20,6 +20,10 @@ test.for(["sqlite", "postgres"])("a store of format 1 on %s opens whole, and car
   // Suspended, because the retries in the store have long been due.
   local.write(manifests(receiver.url, true).map((each) => ({ ...each, spec: { ...each.spec, suspend: true } })));
   await local.start();
+
+  const progress = () => local.logLines.filter(({ msg }) => /^(migrating|measuring)/.test(msg));
+  await eventually(() => progress().at(-1), { done: 30, total: 30 });
+  expect(progress().at(-2).step).toBe(progress().at(-2).steps);
 
   const before = JSON.parse(read(`format-1.${database}.answers`).toString());
   expect(before.details).toHaveLength(30);

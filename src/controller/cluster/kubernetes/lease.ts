@@ -36,6 +36,7 @@ export class LeaseElection implements Election {
   private renewedAt = Number.NEGATIVE_INFINITY;
   private seen = { version: "", at: 0 };
   private failing = false;
+  private isFit = (): boolean => true;
   private readonly loop: Loop;
 
   constructor(
@@ -51,12 +52,17 @@ export class LeaseElection implements Election {
     return performance.now() < this.renewedAt + TRUSTED_MS;
   }
 
-  start(): void {
+  start(isFit: () => boolean): void {
+    this.isFit = isFit;
     this.loop.start();
   }
 
   async resign(): Promise<void> {
     await this.loop.stop();
+    await this.stepDown();
+  }
+
+  private async stepDown(): Promise<void> {
     this.renewedAt = Number.NEGATIVE_INFINITY;
     const lease = await this.read().catch(() => undefined);
     if (lease?.spec?.holderIdentity === this.identity)
@@ -65,7 +71,11 @@ export class LeaseElection implements Election {
 
   private async step(): Promise<number> {
     try {
-      await this.contend();
+      if (this.isFit()) await this.contend();
+      else if (this.leading) {
+        this.log.warn("giving up the Lease, because the store cannot be reached");
+        await this.stepDown();
+      }
       this.failing = false;
     } catch (error) {
       const overtaken = error instanceof ApiError && error.status === 409;

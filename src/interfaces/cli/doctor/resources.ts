@@ -46,6 +46,11 @@ function commandsFor(condition: Condition, kind: Kind, name: string, shell: Shel
     case "FilterFailing":
       if (kind === WEBHOOK_ENDPOINT) return [...edit, hookferry(`backfill ${name}`)];
       return kind === WEBHOOK_SOURCE ? [...edit, hookferry("backfill --all --left-out")] : edit;
+    case "OverShare":
+      return [
+        hookferry(`deliveries --endpoint ${name} --state pending`),
+        hookferry(`cancel --endpoint ${name} --dry-run`),
+      ];
     case "NoMailServer":
       return [upgrade("smtp.secretName=SECRET,smtp.from=ADDRESS")];
     default:

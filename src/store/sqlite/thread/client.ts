@@ -1,5 +1,6 @@
 import { Worker } from "node:worker_threads";
 import { Slots } from "../../../core/runtime/slots.js";
+import type { MigrationProgress } from "../../migrations.js";
 import type { StoreOptions } from "../../sql-store.js";
 import { type Store, StoreUnavailable } from "../../store.js";
 import { ERRORS, type Reply, type Request, received, sender, type ThreadData } from "./wire.js";
@@ -13,13 +14,10 @@ interface Waiting {
 }
 
 /** The SQLite store on a thread of its own, so that neither an fsync nor a long query holds up the network. */
-export async function openInThread({
-  dataDir,
-  handover,
-  maxBacklog,
-  maxStoreSize,
-  onMoved,
-}: StoreOptions & ThreadData): Promise<Store> {
+export async function openInThread(
+  { dataDir, handover, maxBacklog, maxStoreSize, onMoved }: StoreOptions & ThreadData,
+  progress?: MigrationProgress,
+): Promise<Store> {
   const workerData: ThreadData = { dataDir, handover, maxBacklog, maxStoreSize };
   // An error in the thread has no listener, so it ends the process: nothing works without the store.
   const worker = new Worker(new URL("worker.js", import.meta.url), {
@@ -39,6 +37,7 @@ export async function openInThread({
   worker.on("message", (bytes: Uint8Array) => {
     for (const reply of received<Reply>(bytes)) {
       if (reply[0] === "moved") onMoved?.(reply[1], reply[2], reply[3]);
+      else if (reply[0] === "migrating") progress?.(reply[1], reply[2]);
       else if (reply[0] === "value") waiting.take(reply[1])?.resolve(reply[2]);
       else waiting.take(reply[1])?.reject(new ERRORS[reply[0]](reply[2]));
     }

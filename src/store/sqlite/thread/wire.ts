@@ -15,6 +15,7 @@ export type Request = readonly [id: number, method: keyof Store, args: unknown[]
 export type Reply =
   | readonly [kind: "value", id: number, value: unknown]
   | readonly [kind: keyof typeof ERRORS, id: number, message: string]
+  | readonly [kind: "migrating", step: number, steps: number]
   | readonly [kind: "moved", ...Parameters<NonNullable<StoreOptions["onMoved"]>>];
 
 export const ERRORS = { unavailable: StoreUnavailable, user: UserError, other: Error };

@@ -1,0 +1,51 @@
+// Each backlog may take a fixed part of the room that the others leave, and so never all of it. However many receivers
+// are dead, some room is left for a tenant whose receivers are well. One tenant alone can still use most of the store.
+
+/** Of the room that other namespaces' backlogs leave. */
+const NAMESPACE_PART = 0.9;
+
+/** Of what a namespace's part has left beside its other customers. Alone, a backlog thus comes to 80% of the store. */
+const CUSTOMER_PART = 8 / 9;
+
+/** One customer's endpoints, or with no customer all of a namespace's other endpoints. */
+export interface Holder {
+  readonly namespace: string;
+  readonly customer: string | undefined;
+}
+
+/** Bytes of pending deliveries, by holder. */
+export class Backlogs {
+  total = 0;
+  private readonly bytes = new Map<string, number>();
+
+  add({ namespace, customer = "" }: Holder, bytes: number): void {
+    this.total += bytes;
+    this.addTo(namespace, bytes);
+    this.addTo(`${namespace}/${customer}`, bytes);
+  }
+
+  ofNamespace(namespace: string): number {
+    return this.bytes.get(namespace) ?? 0;
+  }
+
+  of({ namespace, customer = "" }: Holder): number {
+    return this.bytes.get(`${namespace}/${customer}`) ?? 0;
+  }
+
+  private addTo(key: string, bytes: number): void {
+    const sum = (this.bytes.get(key) ?? 0) + bytes;
+    if (sum === 0) this.bytes.delete(key);
+    else this.bytes.set(key, sum);
+  }
+}
+
+/** The most that a holder's backlog may come to, given its own, its namespace's and everyone's. */
+export function fairShare(limitBytes: number, own: number, ofNamespace: number, total: number): number {
+  return CUSTOMER_PART * (NAMESPACE_PART * (limitBytes - (total - ofNamespace)) - (ofNamespace - own));
+}
+
+/** History is pruned from above the first size down to the second. It keeps half of what a large backlog leaves. */
+export function historyMarks(limitBytes: number, pendingBytes: number): readonly [above: number, downTo: number] {
+  const free = Math.max(0, limitBytes - pendingBytes);
+  return [Math.max(0.8 * limitBytes, limitBytes - 0.5 * free), Math.max(0.75 * limitBytes, limitBytes - 0.6 * free)];
+}
