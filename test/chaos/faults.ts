@@ -144,6 +144,8 @@ export const FAULTS = {
   },
   "full-disk": async (scene: Scene) => {
     const { stage } = scene;
+    // A full store gives up events that no endpoint has taken, so none is left waiting for a backfill.
+    await stage.backfill();
     stage.setDisk("full");
     const rest = await untilRefused(scene);
     await aWhile(scene);
@@ -157,6 +159,7 @@ export const FAULTS = {
       120_000,
     );
     await accepted;
+    await stage.editLate({ spec: { filter: ENDPOINTS.late.filter } });
   },
   "receiver-reset": misbehave("reset"),
   "receiver-hang": misbehave("hang"),
