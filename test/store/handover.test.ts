@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";

@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { Sha256 } from "@aws-crypto/sha256-js";
 import { sign, verify } from "@octokit/webhooks-methods";
 import { SignatureV4 } from "@smithy/signature-v4";

@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { describe, expect } from "vitest";
 import { allTables, DATABASES, storeFlags } from "../../support/databases.js";
 import { clusterEndpoint, endpoint } from "../../support/manifests.js";

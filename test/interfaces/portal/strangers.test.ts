@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { describe, expect } from "vitest";
 import { Connections } from "../../../src/delivery/network/connections.js";
 import { Proxies } from "../../../src/delivery/network/proxy.js";

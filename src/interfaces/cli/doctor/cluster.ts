@@ -45,7 +45,7 @@ export async function checkOperator(api: Api, wanted: string | undefined, shell:
     if (message.startsWith("several"))
       return finding("note", subject, message, shell.hookferry("doctor --installation NAMESPACE/NAME"));
     const command = message.includes("watchNamespaces")
-      ? `${INSTALL} --reuse-values --set 'watchNamespaces={${shell.namespace},OTHERS}'`
+      ? `${INSTALL} --reset-then-reuse-values --set 'watchNamespaces={${shell.namespace},OTHERS}'`
       : INSTALL;
     return finding("problem", subject, message, command);
   }
@@ -73,7 +73,7 @@ export async function checkAggregation(api: Api, shell: Shell): Promise<Finding>
           "note",
           subject,
           "It is off, so the commands need rights in Hookferry's namespace.",
-          `${INSTALL} --reuse-values --set apiService.enabled=true`,
+          `${INSTALL} --reset-then-reuse-values --set apiService.enabled=true`,
         )
       : finding("ok", subject, `${LOG_API_VERSION} is served.`);
   } catch (error) {

@@ -12,7 +12,7 @@ type Status = Partial<EndpointStatus & SourceStatus>;
 const NEW_MS = 15_000;
 
 const upgrade = (value: string): string =>
-  `helm upgrade RELEASE CHART -n RELEASE_NAMESPACE --reuse-values --set ${value}`;
+  `helm upgrade RELEASE CHART -n RELEASE_NAMESPACE --reset-then-reuse-values --set ${value}`;
 
 function mendConfiguration({ reason, message }: Condition, edit: string[], shell: Shell): string[] {
   // Only names that a Secret can have are taken from the message.
