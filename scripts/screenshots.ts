@@ -1,12 +1,14 @@
-// Plays an hour of made-up traffic through the real operator, and photographs the console.
-// The README's picture goes to docs/; with a folder as argument, every page goes there in both themes.
+// Plays an hour of made-up traffic through the real operator, and photographs the console and the portal.
+// The manual's pictures go to docs/; with a folder as argument, every page goes there in both themes.
 
-import { writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { Svix } from "svix";
+import { parse } from "yaml";
 import { openPage } from "../test/support/browser.js";
 import { Cleanup } from "../test/support/cleanup.js";
 import { Clock, HOUR } from "../test/support/clock.js";
-import { endpoint } from "../test/support/manifests.js";
+import { endpoint, resource } from "../test/support/manifests.js";
 import { ALLOW_LOOPBACK, Operator } from "../test/support/operator.js";
 import { Receiver } from "../test/support/receiver.js";
 import { until } from "../test/support/wait.js";
@@ -28,18 +30,29 @@ try {
       { url: `${receiver.url}/${name}`, eventTypes, retry: { schedule: ["10ms"] }, ...more },
       { namespace: "shop" },
     );
-  const folder = cleanup.folder();
+  const [folder, dataDir] = [cleanup.folder(), cleanup.folder()];
   const items = [
     to("analytics", ["*"]),
     to("billing", ["invoice.*"], { suspend: true }),
     to("crm", ["order.*", "lead.*"]),
     to("warehouse", ["order.*"]),
+    resource(
+      "WebhookPortal",
+      "shop",
+      { branding: { name: "Shop" }, template: { retry: { schedule: [] } } },
+      { namespace: "portal" },
+    ),
   ];
   writeFileSync(join(folder, "shop.json"), JSON.stringify({ kind: "List", items }));
   const clock = new Clock(cleanup);
   clock.set(Date.now() - HOUR + 30_000);
   const operator = await cleanup
-    .add(new Operator(["--manifests", folder, "--data-dir", cleanup.folder(), ...ALLOW_LOOPBACK], clock.env))
+    .add(
+      new Operator(
+        ["--manifests", folder, "--data-dir", dataDir, ...ALLOW_LOOPBACK, "--allow-for-customers"],
+        clock.env,
+      ),
+    )
     .start();
   const api = async (path: string) => (await operator.call(`/v1/namespaces/shop${path}`)).body;
 
@@ -72,6 +85,23 @@ try {
   };
   await page.setViewportSize({ width: 1240, height: 680 });
   await shoot("/namespaces/shop", "docs/console.png");
+  const { token } = parse(readFileSync(join(dataDir, "secrets/portal/shop-portal.yaml"), "utf8")).stringData;
+  const svix = new Svix(token, { serverUrl: operator.api });
+  const { url } = await svix.authentication.appPortalAccess("acme", { application: { uid: "acme", name: "Acme" } });
+  await svix.endpoint.create("acme", { url: `${receiver.url}/warehouse`, description: "Our warehouse" });
+  for (const [i, eventType] of ["order.created", "order.paid", "order.sent"].entries()) {
+    minute = i < 2 ? 0 : 60;
+    await svix.message.create("acme", { eventType, payload: { order: 1042 } });
+    await until(
+      "the attempt",
+      async () => (await operator.call("/v1/namespaces/portal/deliveries?state=pending")).body.items.length === 0,
+    );
+  }
+  await page.goto(url);
+  await page.locator("tbody a").first().click();
+  await page.getByRole("link", { name: "order.sent" }).waitFor();
+  await page.screenshot({ path: "docs/portal.png", fullPage: true });
+
   const pages = {
     start: "",
     endpoints: "/endpoints",

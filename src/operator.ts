@@ -39,21 +39,9 @@ import { Sink } from "./ingest/sink/sink.js";
 import { testSubmission } from "./ingest/sink/test-event.js";
 import { SourceIntake } from "./ingest/sources/intake.js";
 import { Authorizer } from "./interfaces/api/access.js";
-import { guarded } from "./interfaces/api/api-route.js";
+import { apiRoutes } from "./interfaces/api/api.js";
 import { Listeners } from "./interfaces/api/http/listeners.js";
-import { openApiRoute } from "./interfaces/api/openapi.js";
-import { bulkRoutes } from "./interfaces/api/routes/bulk.js";
-import { catalogueRoutes } from "./interfaces/api/routes/catalogue.js";
-import { logRoutes } from "./interfaces/api/routes/deliveries.js";
-import { endpointListRoutes } from "./interfaces/api/routes/endpoint-list.js";
-import { endpointRoutes } from "./interfaces/api/routes/endpoints.js";
-import { eraseRoutes } from "./interfaces/api/routes/erase.js";
-import { eventRoutes } from "./interfaces/api/routes/events.js";
-import { namespacesRoute } from "./interfaces/api/routes/namespaces.js";
 import { metricsRoute, probeRoute } from "./interfaces/api/routes/probes.js";
-import { publishRoutes } from "./interfaces/api/routes/publish.js";
-import { repairRoutes } from "./interfaces/api/routes/repair.js";
-import { resourceRoutes } from "./interfaces/api/routes/resources.js";
 import { sourceRoutes } from "./interfaces/api/routes/sources.js";
 import type { Config } from "./interfaces/cli/flags.js";
 import { consoleRoutes } from "./interfaces/console/routes.js";
@@ -65,9 +53,6 @@ import {
   CLUSTER_WEBHOOK_WATCH,
   endpointKind,
   KUBERNETES_EVENT,
-  WEBHOOK_CUSTOMER,
-  WEBHOOK_EVENT_TYPE,
-  WEBHOOK_PORTAL,
   WEBHOOK_SOURCE,
   WEBHOOK_WATCH,
 } from "./resources/kinds.js";
@@ -257,22 +242,9 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     if (!synced()) return "resources have not all been read yet";
     return store.endpoints([]).then(() => undefined, messageOf);
   };
-  const api = [
-    ...publishRoutes(sink),
-    ...endpointRoutes({ ...shared, endpoints, calls: new Calls({ table, store, dispatcher }) }),
-    ...endpointListRoutes({ store, endpoints }),
-    ...logRoutes({ ...shared, endpoints }),
-    ...eventRoutes({ ...shared, endpoints }),
-    ...repairRoutes({ ...shared, endpoints }),
-    ...bulkRoutes({ ...shared, endpoints }),
-    ...eraseRoutes(shared),
-    ...resourceRoutes("/sources", WEBHOOK_SOURCE, sources),
-    ...resourceRoutes("/event-types", WEBHOOK_EVENT_TYPE, eventTypes),
-    ...resourceRoutes("/watches", WEBHOOK_WATCH, watches, true),
-    ...resourceRoutes("/portals", WEBHOOK_PORTAL, portals),
-    ...resourceRoutes("/customers", WEBHOOK_CUSTOMER, customers),
-    ...catalogueRoutes(sink.catalogue),
-  ];
+  const gate = { authorizer: new Authorizer(cluster), namespaces, synced };
+  const calls = new Calls({ table, store, dispatcher });
+  const api = apiRoutes({ ...shared, calls, endpoints, sources, watches, eventTypes, portals, customers }, gate);
   const count = (key: string, news: Partial<SourceCounts>): void => {
     sourceCounter.count(key, news);
     metrics.filterFailed(WEBHOOK_SOURCE.kind, key, news.filter?.errors ?? 0);
@@ -288,13 +260,8 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
     synced,
     ownUrl: () => listeners.portal?.url,
   });
-  const gate = { authorizer: new Authorizer(cluster), namespaces, synced };
-  const guardedRoutes = [
-    ...api.flatMap((route) => guarded(route, gate)),
-    namespacesRoute(gate, [endpoints, sources, watches, eventTypes]),
-  ];
   const routes = {
-    api: [...guardedRoutes, openApiRoute(api), ...consoleRoutes(), ...svix.api],
+    api: [...api, ...consoleRoutes(), ...svix.api],
     portal: [...svix.portal, ...portalPageRoutes(registry)],
     sources: sourceRoutes(
       new SourceIntake({ sources: sources.all(), counter: { count }, sink, store, maxBytes: config.maxEventSize }),
@@ -318,7 +285,7 @@ export async function startOperator(config: Config, log: Logger): Promise<Operat
       address: config.aggregatedListen,
       api: kubernetes,
       home,
-      routes: guardedRoutes,
+      routes: api,
       authorizer: gate.authorizer,
       namespaces: () => known.names(),
       limits: { maxBytes: config.maxEventSize, budget: new ByteBudget(budgetBytes) },
