@@ -20,6 +20,8 @@ export interface Holdings {
   readonly pending: readonly PendingBytes[];
   /** All that each namespace holds, the largest first. */
   readonly namespaces: readonly (readonly [namespace: string, bytes: number])[];
+  /** The namespaces that were seen to have events without deliveries. */
+  readonly withUnmatched: ReadonlySet<string>;
   /** Real bytes to an estimated one. The figures above have been multiplied by it. */
   readonly scale: number;
 }
@@ -81,7 +83,8 @@ export async function readHoldings(sql: Sql, usedBytes: number): Promise<Holding
   // What is pinned has been counted already, in the history of the deliveries that have ended, unless that is pruned.
   for (const { prefix, bytes } of kept)
     totals.set(prefix.slice(0, -1), Math.max(bytes, totals.get(prefix.slice(0, -1)) ?? 0));
-  for (const { namespace, bytes } of await unmatchedBytes(sql)) add(namespace, bytes);
+  const unmatched = await unmatchedBytes(sql);
+  for (const { namespace, bytes } of unmatched) add(namespace, bytes);
 
   const ids = ROW_BYTES.event * (await countOrphans(sql, ID_ONLY));
   const scale = Math.min(
@@ -103,6 +106,7 @@ export async function readHoldings(sql: Sql, usedBytes: number): Promise<Holding
     namespaces: [...totals]
       .map(([namespace, bytes]) => [namespace, bytes * scale] as const)
       .sort((a, b) => b[1] - a[1]),
+    withUnmatched: new Set(unmatched.map(({ namespace }) => namespace)),
     scale,
   };
 }

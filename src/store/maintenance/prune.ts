@@ -10,7 +10,7 @@ import { withEndpoints } from "../rows/endpoints.js";
 import { ID_ONLY, UNMATCHED } from "../rows/events.js";
 import { STORED_BYTES } from "../rows/payloads.js";
 import { expiredRecords } from "../rows/records.js";
-import { foldArrivals } from "./holdings.js";
+import { foldArrivals, type Holdings } from "./holdings.js";
 import type { Expiring } from "./maintenance.js";
 
 /** Small enough that a publisher behind one step does not notice it. */
@@ -221,7 +221,7 @@ export async function sweep(db: Database, defaultRetentionMs: number, now: numbe
 }
 
 /** Delivered history and events without deliveries go first, by age. Failed deliveries may yet be replayed, so they go last. */
-async function pruneNamespace(db: Database, namespace: string): Promise<boolean> {
+async function pruneNamespace(db: Database, namespace: string, hasUnmatched: boolean): Promise<boolean> {
   for (const state of FINISHED) {
     const { text, params } = within(namespace);
     const endpoints = { text: `${text} AND p.${state} > 0`, params };
@@ -234,7 +234,8 @@ async function pruneNamespace(db: Database, namespace: string): Promise<boolean>
     const first = oldest[0]?.createdAt;
     if (state === "delivered") {
       if (first !== undefined && (await releaseOrphans(db, ID_ONLY, first, ALWAYS))) return true;
-      if (await releaseOrphans(db, UNMATCHED, first ?? ALWAYS, ALWAYS, namespace)) return true;
+      // Looking for them has to read past the events that only a cluster endpoint got.
+      if (hasUnmatched && (await releaseOrphans(db, UNMATCHED, first ?? ALWAYS, ALWAYS, namespace))) return true;
     }
     if (first === undefined) continue;
     // The ids of events whose data has gone are worth less than what can still be replayed.
@@ -245,8 +246,9 @@ async function pruneNamespace(db: Database, namespace: string): Promise<boolean>
   return false;
 }
 
-/** Takes from the first of `namespaces` that has any history. Resolves to false if there is none at all. */
-export async function pruneOldest(db: Database, namespaces: readonly string[]): Promise<boolean> {
-  for (const namespace of namespaces) if (await pruneNamespace(db, namespace)) return true;
+/** Takes from the largest namespace that has any history. Resolves to false if there is none at all. */
+export async function pruneOldest(db: Database, { namespaces, withUnmatched }: Holdings): Promise<boolean> {
+  for (const [namespace] of namespaces)
+    if (await pruneNamespace(db, namespace, withUnmatched.has(namespace))) return true;
   return (await releaseOrphans(db, ID_ONLY, ALWAYS, ALWAYS)) || releaseOrphans(db, UNMATCHED, ALWAYS, ALWAYS);
 }

@@ -32,7 +32,7 @@ const REPORTED_MS = 30_000;
 
 const MOST_PRUNING_STEPS = 20;
 
-const NO_HOLDINGS: Holdings = { pending: [], namespaces: [], scale: 1 };
+const NO_HOLDINGS: Holdings = { pending: [], namespaces: [], withUnmatched: new Set(), scale: 1 };
 
 const idOf = ({ namespace, customer = "" }: Holder): string => `${namespace}/${customer}`;
 
@@ -116,10 +116,7 @@ export class Room {
   /** One step, in the namespace that holds most and has any history. Resolves to false if none has. */
   async prune(): Promise<boolean> {
     if (this.holdings === NO_HOLDINGS || this.isDue(REST.whenTight)) await this.readHoldings();
-    return pruneOldest(
-      this.db,
-      this.holdings.namespaces.map(([namespace]) => namespace),
-    );
+    return pruneOldest(this.db, this.holdings);
   }
 
   private isDue(rest: number): boolean {
