@@ -44,9 +44,9 @@ export async function pruneAll(store, retentionMs: number, now: number): Promise
   while (await store.sweep(retentionMs, now));
 }
 
-const FAILED = { kind: "failed", reason: "HTTP 500" };
+export const FAILED = { kind: "failed", reason: "HTTP 500" };
 const DAY = 86_400_000;
-const logged = async (store) =>
+export const logged = async (store) =>
   (await store.deliveries({ namespace: "shop", limit: 100 })).map(({ event }) => event.id).sort();
 
 /** What every store has to do. `open` makes an empty one. */

@@ -63,7 +63,7 @@ export interface Maintenance {
   ): Promise<{ readonly kept: number; readonly next?: Position }>;
   /** Events without deliveries, and reservations. Resolves to whether more is waiting. */
   sweep(defaultRetentionMs: number, now: number): Promise<boolean>;
-  /** Removes some of the largest holder's oldest history, whatever its retention. Resolves to false if there is none. */
+  /** Removes some of the largest holder's oldest history, whatever its retention. Resolves to false if there is none that should go. */
   pruneOldest(): Promise<boolean>;
 
   /** How many deliveries of an earlier release have yet to be put down to their endpoints, and one step of doing that. */

@@ -220,8 +220,16 @@ export async function sweep(db: Database, defaultRetentionMs: number, now: numbe
   ].includes(true);
 }
 
+/** Whether anything was removed, or that the step has stopped short of failed deliveries. */
+type Pruned = boolean | "failed are next";
+
 /** Delivered history and events without deliveries go first, by age. Failed deliveries may yet be replayed, so they go last. */
-async function pruneNamespace(db: Database, namespace: string, hasUnmatched: boolean): Promise<boolean> {
+async function pruneNamespace(
+  db: Database,
+  namespace: string,
+  hasUnmatched: boolean,
+  failedToo: boolean,
+): Promise<Pruned> {
   for (const state of FINISHED) {
     const { text, params } = within(namespace);
     const endpoints = { text: `${text} AND p.${state} > 0`, params };
@@ -239,16 +247,23 @@ async function pruneNamespace(db: Database, namespace: string, hasUnmatched: boo
     }
     if (first === undefined) continue;
     // The ids of events whose data has gone are worth less than what can still be replayed.
-    if (state === "delivered" || !(await releaseOrphans(db, ID_ONLY, ALWAYS, ALWAYS)))
-      await deleteDeliveries(db, oldest, ALWAYS, ALWAYS);
+    if (state !== "delivered" && (await releaseOrphans(db, ID_ONLY, ALWAYS, ALWAYS))) return true;
+    if (state === "failed" && !failedToo) return "failed are next";
+    await deleteDeliveries(db, oldest, ALWAYS, ALWAYS);
     return true;
   }
   return false;
 }
 
 /** Takes from the largest namespace that has any history. Resolves to false if there is none at all. */
-export async function pruneOldest(db: Database, { namespaces, withUnmatched }: Holdings): Promise<boolean> {
-  for (const [namespace] of namespaces)
-    if (await pruneNamespace(db, namespace, withUnmatched.has(namespace))) return true;
+export async function pruneOldest(
+  db: Database,
+  { namespaces, withUnmatched }: Holdings,
+  failedToo: boolean,
+): Promise<Pruned> {
+  for (const [namespace] of namespaces) {
+    const pruned = await pruneNamespace(db, namespace, withUnmatched.has(namespace), failedToo);
+    if (pruned) return pruned;
+  }
   return (await releaseOrphans(db, ID_ONLY, ALWAYS, ALWAYS)) || releaseOrphans(db, UNMATCHED, ALWAYS, ALWAYS);
 }

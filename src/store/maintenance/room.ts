@@ -12,7 +12,7 @@ import { StoreUnavailable } from "../store.js";
 import { type Holdings, readHoldings } from "./holdings.js";
 import type { OverShare, Usage } from "./maintenance.js";
 import { pruneOldest } from "./prune.js";
-import { Backlogs, fairShare, type Holder, historyMarks } from "./shares.js";
+import { Backlogs, fairShare, type Holder, pruningTarget } from "./shares.js";
 
 interface Claim extends Holder {
   bytes: number;
@@ -65,6 +65,7 @@ export class Room {
   private over = new Map<string, OverShare>();
   private readonly refusedAt = new Map<string, number>();
   private measuring: Promise<Usage> | undefined;
+  private pruning: Promise<boolean> | undefined;
   private clearing: Promise<void> | undefined;
   /** Whether anything has been let in since the last attempt to make room. */
   private changed = true;
@@ -113,10 +114,24 @@ export class Room {
     return this.measuring;
   }
 
-  /** One step, in the namespace that holds most and has any history. Resolves to false if none has. */
-  async prune(): Promise<boolean> {
+  /**
+   * One step, in the namespace that holds most and has any history. Resolves to false if there is nothing that should go.
+   * `bytes` is the size of what waits for room. Steps that overlap are one step.
+   */
+  prune(bytes = 0): Promise<boolean> {
+    this.pruning ??= this.pruneOnce(bytes).finally(() => (this.pruning = undefined));
+    return this.pruning;
+  }
+
+  private async pruneOnce(bytes: number): Promise<boolean> {
     if (this.holdings === NO_HOLDINGS || this.isDue(REST.whenTight)) await this.readHoldings();
-    return pruneOldest(this.db, this.holdings);
+    const pruned = await pruneOldest(this.db, this.holdings, false);
+    if (pruned !== "failed are next") return pruned;
+    // By older figures, a backlog that has just grown would look like history.
+    const usedBytes = await this.readHoldings();
+    const isInTheWay =
+      this.limitBytes === undefined || usedBytes > pruningTarget(this.limitBytes, this.held.total, bytes);
+    return isInTheWay && (await pruneOldest(this.db, this.holdings, true)) === true;
   }
 
   private isDue(rest: number): boolean {
@@ -137,7 +152,8 @@ export class Room {
     return { usedBytes, limitBytes, pendingBytes: this.held.total, overShare: [...this.over.values()] };
   }
 
-  private async readHoldings(): Promise<void> {
+  /** Resolves to the size of the store that the holdings were scaled to. */
+  private async readHoldings(): Promise<number> {
     [this.addedBefore, this.added] = [this.added, new Backlogs()];
     const { usedBytes } = await this.db.usage();
     this.holdings = await this.db.read(async (sql) => {
@@ -164,6 +180,7 @@ export class Room {
       return holder.namespace !== "" && held.of(holder) > share * (this.refusedAt.has(id) ? 0.5 : part);
     };
     this.over = new Map([...holders].filter(isOver));
+    return usedBytes;
   }
 
   /** A namespace with no backlog is never over its share. Nor is a cluster endpoint, since that would stop every tenant. */
@@ -190,10 +207,8 @@ export class Room {
     this.changed = false;
     await this.measuring;
     let { usedBytes, limitBytes = 0, pendingBytes } = await this.measure(true);
-    // History is not given up for something that would not fit anyway.
-    const [above] = historyMarks(limitBytes, pendingBytes);
-    const target = pendingBytes + bytes <= limitBytes ? Math.min(above, limitBytes - bytes) : above;
-    for (let steps = 0; usedBytes > target && steps < MOST_PRUNING_STEPS && (await this.prune()); steps++)
+    const target = pruningTarget(limitBytes, pendingBytes, bytes);
+    for (let steps = 0; usedBytes > target && steps < MOST_PRUNING_STEPS && (await this.prune(bytes)); steps++)
       ({ usedBytes } = await this.measure());
   }
 

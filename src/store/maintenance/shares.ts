@@ -49,3 +49,9 @@ export function historyMarks(limitBytes: number, pendingBytes: number): readonly
   const free = Math.max(0, limitBytes - pendingBytes);
   return [Math.max(0.8 * limitBytes, limitBytes - 0.5 * free), Math.max(0.75 * limitBytes, limitBytes - 0.6 * free)];
 }
+
+/** The size to prune down to for `bytes` more. History is not given up for something that would not fit anyway. */
+export function pruningTarget(limitBytes: number, pendingBytes: number, bytes: number): number {
+  const [above] = historyMarks(limitBytes, pendingBytes);
+  return pendingBytes + bytes <= limitBytes ? Math.min(above, limitBytes - bytes) : above;
+}

@@ -8,7 +8,7 @@ import { Clock, HOUR } from "../../support/clock.js";
 import { endpoint } from "../../support/manifests.js";
 import { eventually, test } from "../../support/rig.js";
 import { until } from "../../support/wait.js";
-import { finish, pruneAll, put } from "../conformance.js";
+import { FAILED, finish, logged, pruneAll, put } from "../conformance.js";
 
 const bulky = (count: number, type = "a") => Array(count).fill({ type, data: randomBytes(20_000).toString("base64") });
 
@@ -69,6 +69,23 @@ describe.concurrent("pruning", () => {
     await until("room again", () => accepted(bulky(20)));
     await local.stop("SIGTERM");
     expect(statSync(join(local.dataDir, SQLITE_FILE)).size).toBeLessThan(5 * 1024 * 1024);
+  });
+
+  test("gives up failed deliveries only when history, and not a backlog, is what fills the store", async ({ rig }) => {
+    const store = sqlStore(openSqlite(rig.folder()), { maxStoreSize: 4 * 1024 * 1024 });
+    rig.defer(() => store.close());
+    const bulk = () => put(store, { data: randomBytes(100_000) });
+    await finish(store, (await bulk()).seq, FAILED);
+    const pending = [];
+    while (pending.length < 33) pending.push((await bulk()).seq);
+    expect((await store.usage()).usedBytes).toBeGreaterThan(0.8 * 4 * 1024 * 1024);
+    expect(await store.pruneOldest()).toBe(false);
+    expect(await logged(store)).toHaveLength(34);
+
+    for (const seq of pending) await finish(store, seq, FAILED);
+    while (await store.pruneOldest());
+    expect((await logged(store)).length).toBeLessThan(34);
+    expect((await store.usage()).usedBytes).toBeLessThan(0.8 * 4 * 1024 * 1024);
   });
 
   test("stops the file growing under steady traffic", async ({ rig }) => {
