@@ -77,13 +77,18 @@ export class Stage extends Cleanup {
     );
   }
 
-  /** Lets the late endpoint's events through, and has it backfilled. `meanwhile` runs once that has been asked for. */
+  /**
+   * Lets the late endpoint's events through, and has it backfilled from well before its last backfill, so that the two overlap.
+   * `meanwhile` runs once that has been asked for.
+   */
   async backfill(meanwhile: () => Promise<void> = async () => {}): Promise<void> {
     const token = randomUUID();
+    const since = new Date(this.backfilledAt - 60_000).toISOString();
+    this.backfilledAt = Date.now();
     const read = () => this.plane.cluster.get(NAMESPACE, "late").catch(() => undefined);
     await this.editLate({
       spec: { filter: "data >= 0" },
-      metadata: { annotations: { "hookferry.dev/backfill": token } },
+      metadata: { annotations: { "hookferry.dev/backfill": token, "hookferry.dev/backfill-since": since } },
     });
     await meanwhile();
     await until("the backfill", async () => (await read())?.status?.handled?.backfill === token, 600_000);
@@ -122,6 +127,7 @@ export class Stage extends Cleanup {
     if (resized.status !== 0 && state === "full") this.setDisk(state);
   }
 
+  private backfilledAt = Date.now();
   private forget: () => unknown = () => {};
 
   private readonly receive: Behaviour = ({ url, headers, text, request }, response) => {
