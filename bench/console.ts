@@ -5,8 +5,8 @@ import { endpoint, SIGNING_KEY, secret } from "../test/support/manifests.js";
 import { ALLOW_LOOPBACK, Operator } from "../test/support/operator.js";
 import { Receiver } from "../test/support/receiver.js";
 import { until } from "../test/support/wait.js";
+import type { Bench } from "./contenders.js";
 import { printTable, spread } from "./figures.js";
-import type { Bench } from "./speed.js";
 
 const ENDPOINTS = 10_000;
 

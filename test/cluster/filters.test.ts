@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { expect } from "vitest";
 import { test } from "../support/cluster-rig.js";
 import { endpoint, secret, source } from "../support/manifests.js";

@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { chmodSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect } from "vitest";
@@ -34,7 +35,6 @@ const hasEnded = (pid: number): boolean => {
 
 describe.concurrent("with nothing but a kubeconfig", () => {
   test("an administrator's commands find Hookferry, and doctor's commands mend what it finds", {
-    tags: ["long"],
     timeout: 300_000,
   }, async ({ rig, cluster: shared }) => {
     // Other tests install more releases into the shared cluster.

@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { symlinkSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { describe, expect } from "vitest";

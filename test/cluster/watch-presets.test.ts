@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { expect } from "vitest";
 import { startControllers, test } from "../support/cluster-rig.js";
 import { example } from "../support/examples.js";
@@ -38,7 +39,7 @@ const ready = ({ spec }) =>
     ? undefined
     : { phase: "Running", conditions: [{ type: "Ready", status: "True" }] };
 
-test("the real controllers drive the presets", { tags: ["long"] }, async ({ rig, tenant, cluster, skip }) => {
+test("the real controllers drive the presets", async ({ rig, tenant, cluster, skip }) => {
   if (!(await startControllers(rig, cluster))) skip("kube-controller-manager is missing");
   const [chat, all] = [await rig.receiver(), await rig.receiver()];
   await tenant.applyReady(

@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { createHash, createHmac, generateKeyPairSync } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";

@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { createHmac } from "node:crypto";
 import { createRequire } from "node:module";
 import { Readable } from "node:stream";

@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { describe, expect } from "vitest";
 import { DATABASES, storeFlags } from "../../support/databases.js";
 import { endpoint, secret } from "../../support/manifests.js";

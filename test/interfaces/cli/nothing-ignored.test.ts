@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { expect } from "vitest";
 import { endpoint } from "../../support/manifests.js";
 import { hookferry } from "../../support/process.js";

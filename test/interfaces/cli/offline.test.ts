@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { createHmac } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";

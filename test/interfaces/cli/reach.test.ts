@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { request } from "undici";
@@ -92,25 +93,21 @@ describe.concurrent("the commands", () => {
       `compdef() {}; compset() {}; compadd() { shift; print -l -- "$@" }; source <(hookferry completion zsh); line='${line}'; words=("\${(@s: :)line}"); CURRENT=$#words; _hookferry`,
   };
   for (const [shell, script] of Object.entries(SHELLS))
-    test.skipIf(!onPath(shell) && process.env.CI !== "true")(
-      `complete in ${shell}`,
-      { tags: shell === "bash" ? [] : ["long"] },
-      async ({ rig }) => {
-        const local = await rig.local(
-          ["crm", "chat", "audit"].map((name) => endpoint(name, { url: "https://example.com" })),
-        );
-        const env = {
-          PATH: installed(rig) + delimiter + process.env.PATH,
-          HOOKFERRY_SERVER: local.api,
-          HOME: rig.folder(),
-        };
-        const offers = async (line: string) =>
-          (await run(shell, ["-c", script(`hookferry ${line}`)], { env })).stdout.trim().split("\n").sort();
-        expect(
-          await Promise.all(["do", "deliveries --st", "deliveries --state ", "replay -n default -e c"].map(offers)),
-        ).toEqual([["doctor"], ["--state"], ["cancelled", "delivered", "failed", "pending"], ["chat", "crm"]]);
-      },
-    );
+    test.skipIf(!onPath(shell) && process.env.CI !== "true")(`complete in ${shell}`, async ({ rig }) => {
+      const local = await rig.local(
+        ["crm", "chat", "audit"].map((name) => endpoint(name, { url: "https://example.com" })),
+      );
+      const env = {
+        PATH: installed(rig) + delimiter + process.env.PATH,
+        HOOKFERRY_SERVER: local.api,
+        HOME: rig.folder(),
+      };
+      const offers = async (line: string) =>
+        (await run(shell, ["-c", script(`hookferry ${line}`)], { env })).stdout.trim().split("\n").sort();
+      expect(
+        await Promise.all(["do", "deliveries --st", "deliveries --state ", "replay -n default -e c"].map(offers)),
+      ).toEqual([["doctor"], ["--state"], ["cancelled", "delivered", "failed", "pending"], ["chat", "crm"]]);
+    });
 });
 
 test.for([
