@@ -50,8 +50,9 @@ export class QueueWrites {
       });
   }
 
+  /** Without appends, results that had waited would go with the next publish, and make it slower. */
   settle(settlement: Settlement): Promise<EndpointRow> {
-    return this.locking.add(settlement, settlement.canWait) as Promise<EndpointRow>;
+    return this.locking.add(settlement, this.appending !== undefined && settlement.canWait) as Promise<EndpointRow>;
   }
 
   accept(submissions: Publish): Promise<Receipt[]> {
