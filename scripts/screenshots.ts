@@ -98,7 +98,7 @@ try {
     );
   }
   await page.goto(url);
-  await page.locator("tbody a").first().click();
+  await page.getByRole("link", { name: "Our warehouse" }).click();
   await page.getByRole("link", { name: "order.sent" }).waitFor();
   await page.screenshot({ path: "docs/portal.png", fullPage: true });
 
